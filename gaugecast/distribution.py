@@ -1,0 +1,66 @@
+"""Predictive distributions, held as a mean, a standard deviation and a grid of quantiles."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr, ndtri
+
+_LOWER = [0.001, 0.005, 0.01, 0.025, *np.arange(1, 10) / 20]
+#: The probabilities at which every distribution is held.
+LEVELS = np.round([*_LOWER, 0.5, *(1 - p for p in reversed(_LOWER))], 6)
+#: Their normal scores, Φ⁻¹(LEVELS).
+SCORES = ndtri(LEVELS)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """An array of distributions: `mean` and `sd` of any shape, `quantiles` with a last axis LEVELS.
+
+    Between and beyond the grid, the quantile is linear in the normal score Φ⁻¹(p), so a Gaussian is
+    held exactly.
+    """
+
+    mean: NDArray[np.float64]
+    sd: NDArray[np.float64]
+    quantiles: NDArray[np.float64]
+
+    @classmethod
+    def normal(cls, mean: ArrayLike, sd: ArrayLike) -> "Distribution":
+        mean, sd = np.broadcast_arrays(np.asarray(mean, float), np.asarray(sd, float))
+        return cls(mean, sd, mean[..., None] + sd[..., None] * SCORES)
+
+    @classmethod
+    def of_samples(cls, samples: NDArray[np.floating[Any]]) -> "Distribution":
+        """From draws along the last axis."""
+        quantiles = np.moveaxis(np.quantile(samples, LEVELS, axis=-1), 0, -1).astype(float)
+        return cls(samples.mean(-1, dtype=float), samples.std(-1, ddof=1, dtype=float), quantiles)
+
+    def __getitem__(self, index: Any) -> "Distribution":
+        return Distribution(self.mean[index], self.sd[index], self.quantiles[index])
+
+    def quantile(self, p: float) -> NDArray[np.float64]:
+        """The value below which a share `p` of each distribution lies, 0 < p < 1."""
+        z = ndtri(p)
+        k = int(np.clip(np.searchsorted(SCORES, z) - 1, 0, len(SCORES) - 2))
+        weight = (z - SCORES[k]) / (SCORES[k + 1] - SCORES[k])
+        low = self.quantiles[..., k]
+        return low + weight * (self.quantiles[..., k + 1] - low)
+
+    def interval(self, level: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The central interval that holds a share `level`."""
+        return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
+
+    def normal_score(self, x: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """z = Φ⁻¹(F(x)), and the slope dx/dz there, in the units of x."""
+        x = np.broadcast_to(np.asarray(x, float), self.mean.shape)
+        k = np.clip((self.quantiles <= x[..., None]).sum(-1) - 1, 0, len(SCORES) - 2)
+        low = np.take_along_axis(self.quantiles, k[..., None], -1)[..., 0]
+        high = np.take_along_axis(self.quantiles, k[..., None] + 1, -1)[..., 0]
+        slope = np.maximum((high - low) / (SCORES[k + 1] - SCORES[k]), 1e-9)
+        return SCORES[k] + (x - low) / slope, slope
+
+    def cdf(self, x: ArrayLike) -> NDArray[np.float64]:
+        """F(x), the probability of a value at or below x."""
+        return ndtr(self.normal_score(x)[0])

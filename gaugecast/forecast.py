@@ -1,0 +1,64 @@
+"""What a model returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gaugecast.distribution import Distribution
+
+#: Named arrays from which a kind answers later questions without refitting. No object arrays.
+State = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One model's forecast of every sensor of a network, for horizons 1 to H.
+
+    `series` has S rows of `station_id` (str) and `depth_m` (NaN where there is none), and
+    `distribution` has shape (S, H), finite throughout: a sensor that cannot be forecast is left out
+    of `series`, with the reason in `station_warnings`. Warnings are sentences for the reader of the
+    forecast. `diagnostics` holds plain JSON values.
+    """
+
+    model: str
+    reference_date: date
+    series: pd.DataFrame
+    distribution: Distribution
+    warnings: Sequence[str] = ()
+    station_warnings: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+    state: State = field(default_factory=dict)
+
+    @property
+    def horizons(self) -> NDArray[np.int64]:
+        return np.arange(1, self.distribution.mean.shape[1] + 1)
+
+    @property
+    def valid_dates(self) -> NDArray[np.datetime64]:
+        return np.datetime64(self.reference_date) + self.horizons
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A `distribution` of shape (T,) at one place on `dates` (T,), past or future."""
+
+    dates: NDArray[np.datetime64]
+    distribution: Distribution
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Predictions at stations that the fit never saw.
+
+    `cases` has N rows with `station_id`, `observed` and whichever of `reference_date`,
+    `valid_date`, `horizon` and `year` apply; `distribution` has shape (N,), in the same units.
+    """
+
+    cases: pd.DataFrame
+    distribution: Distribution

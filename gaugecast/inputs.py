@@ -1,0 +1,128 @@
+"""A network's inputs: what tables a kind takes, and the tables themselves once read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, Literal
+
+import pandas as pd
+
+ColumnType = Literal["label", "text", "number", "date", "time"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of an input table.
+
+    In a frame, a `label` (an id) is categorical text, `text` is str with "" for blank, a `number`
+    is float64 with NaN for missing, a `time` is datetime64[s] in UTC without a zone, and a `date`
+    is a `time` at midnight. An optional column that a file lacks is present and blank.
+    `bounds` refuse a file, so they are for what cannot be (a latitude of 95), not for sensor faults.
+    """
+
+    name: str
+    type: ColumnType = "number"
+    required: bool = True
+    aliases: tuple[str, ...] = ()
+    unit: str = ""
+    bounds: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """One table of a network folder.
+
+    `key` identifies a row. `clock` names the column that says on which day a row became known; a
+    table that has one is a series, which grows, is cut at the reference date, is sorted by its key
+    and has no row whose values are all missing. A table without one keeps its file's order.
+    `listed_in` names the table that must hold each `station_id`. `only` keeps the rows in which a
+    column of the file, if present, has one of the given lower-case values.
+    """
+
+    name: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...]
+    required: bool = True
+    clock: str | None = None
+    listed_in: str | None = None
+    only: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def values(self) -> list[str]:
+        """The columns outside the key."""
+        return [name for name in self.names if name not in self.key]
+
+    def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """`frame` with exactly this table's columns, in their order and types."""
+        frame = frame.reindex(columns=self.names)
+        for column in self.columns:
+            values = frame[column.name]
+            if column.type == "label":
+                if not isinstance(values.dtype, pd.CategoricalDtype):
+                    values = values.astype("str").astype("category")
+                values = values.cat.reorder_categories(values.cat.categories.sort_values())
+            elif column.type == "text":
+                values = values.astype("str").fillna("")
+            else:
+                values = values.astype("float64" if column.type == "number" else "datetime64[s]")
+            frame[column.name] = values
+        return frame
+
+    def empty(self) -> pd.DataFrame:
+        return self.typed(pd.DataFrame())
+
+
+def station_columns(*more: Column) -> tuple[Column, ...]:
+    """The columns that every table of stations has, then `more`."""
+    return (
+        Column("station_id", "label", aliases=("site_id",)),
+        Column("name", "text", required=False),
+        Column("latitude", bounds=(-90, 90)),
+        Column("longitude", bounds=(-180, 180)),
+        *more,
+    )
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Every table of a kind (empty where the network has none) and its JSON documents, by name."""
+
+    tables: tuple[Table, ...]
+    frames: Mapping[str, pd.DataFrame]
+    documents: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        tables: tuple[Table, ...],
+        frames: Mapping[str, pd.DataFrame],
+        documents: Mapping[str, Any] | None = None,
+    ) -> "Inputs":
+        """Inputs from frames whose columns already have the tables' names."""
+        typed = {}
+        for table in tables:
+            frame = table.typed(frames.get(table.name, pd.DataFrame()))
+            if table.clock:
+                frame = frame.dropna(subset=table.values, how="all").sort_values(list(table.key))
+            typed[table.name] = frame.reset_index(drop=True)
+        return cls(tables, typed, dict(documents or {}))
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.frames[name]
+
+    def replace(self, **frames: pd.DataFrame) -> "Inputs":
+        return Inputs(self.tables, {**self.frames, **frames}, self.documents)
+
+    def cut(self, reference_date: date) -> "Inputs":
+        """Only what was known by the end of `reference_date`, UTC."""
+        end = pd.Timestamp(reference_date) + pd.Timedelta(days=1)
+        known = {}
+        for table in self.tables:
+            if table.clock:
+                frame = self.frames[table.name]
+                known[table.name] = frame[frame[table.clock] < end].reset_index(drop=True)
+        return self.replace(**known)

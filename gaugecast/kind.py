@@ -1,0 +1,117 @@
+"""The interface that every kind of network offers to the store, the workers and the commands.
+
+The API process loads kinds too, so a kind imports numba and torch only when it fits.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any, ClassVar, Protocol
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from gaugecast.cache import Cache, MemoryCache
+from gaugecast.errors import InputError, NotFoundError
+from gaugecast.forecast import Estimate, Forecast, LeftOut, State
+from gaugecast.inputs import Inputs, Table
+from gaugecast.panel import Panel
+from gaugecast.progress import Progress, silent
+
+#: Offered for every kind that has daily readings, by `gaugecast.verify.baselines`.
+BASELINES = ("persistence", "climatology")
+
+
+class ModelSettings(BaseModel):
+    """The `[model]` section of `network.toml`. Each kind adds its own settings."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    horizons: int = Field(7, ge=1, le=60, description="Days ahead to forecast")
+    seed: int = Field(0, ge=0, description="Seed of every random draw")
+
+
+@dataclass(frozen=True)
+class Night:
+    """All that a model may use for one reference date. `inputs` are already cut at that date.
+
+    `memory` holds plain JSON values left by an earlier reference date (never a later one), such as
+    hyperparameters to start from. Models read it and write to it, each under its own name, and must
+    also work when it is empty or was written by another version.
+    """
+
+    inputs: Inputs
+    reference_date: date
+    settings: Any
+    cache: Cache = field(default_factory=MemoryCache)
+    progress: Progress = silent
+    memory: dict[str, Any] = field(default_factory=dict)
+
+
+class Forecaster(Protocol):
+    """One night's models, which share whatever they have in common."""
+
+    def simulate(self, models: Sequence[str]) -> dict[str, Any]:
+        """Run and cache the simulations that `models` need, and say in JSON what was done.
+
+        Calling it is optional: `forecast` runs what it lacks."""
+
+    def forecast(self, model: str) -> Forecast:
+        """Fit and predict. Raises FitError when this model cannot, though another might."""
+
+
+class Kind(ABC):
+    name: ClassVar[str]
+    variable: ClassVar[str]
+    unit: ClassVar[str]
+    tables: ClassVar[tuple[Table, ...]]
+    #: The table of sensor readings: `station_id`, `date`, perhaps `depth_m`, and one value.
+    readings: ClassVar[Table]
+    #: Optional JSON files of the folder, by file name.
+    documents: ClassVar[tuple[str, ...]] = ()
+    settings: ClassVar[type[ModelSettings]]
+    #: The kind's own models, the default first. BASELINES come on top.
+    models: ClassVar[tuple[str, ...]]
+    #: What stands in for a default model that fails, in order.
+    fallbacks: ClassVar[tuple[str, ...]] = ("persistence",)
+    #: The models that `left_out` takes, the default first, and those it is compared with.
+    left_out_models: ClassVar[tuple[str, ...]] = ()
+    left_out_baselines: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def validate(self, inputs: Inputs) -> None:
+        """Raise InputError for what no single table shows to be wrong."""
+
+    @abstractmethod
+    def forecaster(self, night: Night) -> Forecaster:
+        """Raises InputError when there is too little history for any forecast."""
+
+    @abstractmethod
+    def write_demo(self, folder: Path, *, last_day: date) -> None:
+        """Write a small network folder with simulated sensors, whose readings end on `last_day`."""
+
+    def backlog(self, night: Night) -> list[date]:
+        """Past reference dates, not yet simulated, that would improve later nights' forecasts."""
+        return []
+
+    def work_off(self, night: Night, dates: Sequence[date]) -> None:
+        """Simulate and cache some of the `backlog`."""
+        raise InputError(f"A {self.name} network has no simulations to fill in.")
+
+    def point(self, state: State, latitude: float, longitude: float) -> Estimate:
+        """An ungauged place, over the fitted days and the horizons."""
+        raise NotFoundError(
+            f"A {self.name} network has no forecasts for ungauged places. Ask for a station."
+        )
+
+    def impute(self, state: State, station_id: str) -> Estimate | None:
+        """A station's missing readings among the fitted days, if the model imputes any."""
+        return None
+
+    def left_out(self, night: Night, model: str, station_ids: Sequence[str]) -> LeftOut:
+        """Predict the given stations from the others."""
+        raise InputError(f"A {self.name} network cannot be cross-validated. Use backtest.")
+
+    def panel(self, inputs: Inputs, *, until: date | None = None) -> Panel:
+        return Panel.of(inputs[self.readings.name], self.readings.values[0], until=until)

@@ -1,0 +1,73 @@
+"""Daily readings as a matrix: one row a sensor, one column a day."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`values` (S, T), NaN where missing, for `series` (S rows) on consecutive `dates` (T,).
+
+    `series` has the columns `station_id` (str) and `depth_m` (NaN where there is no depth), sorted.
+    """
+
+    series: pd.DataFrame
+    dates: NDArray[np.datetime64]
+    values: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, readings: pd.DataFrame, value: str, *, until: date | None = None) -> "Panel":
+        """Pivot `readings` (station_id, date, `value`, perhaps depth_m), from their first day to
+        `until` or their last. Only sensors with a reading in that span get a row."""
+        days = readings["date"].to_numpy().astype("datetime64[D]")
+        if until is not None and (later := days > np.datetime64(until)).any():
+            readings, days = readings[~later], days[~later]
+        station_codes, stations = pd.factorize(readings["station_id"], sort=True)
+        if "depth_m" in readings:
+            depth_codes, depths = pd.factorize(readings["depth_m"], sort=True)
+        else:
+            depth_codes, depths = np.zeros(len(readings), dtype=int), np.array([np.nan])
+        rows, sensors = pd.factorize(station_codes * len(depths) + depth_codes, sort=True)
+        series = pd.DataFrame(
+            {
+                "station_id": pd.array(np.asarray(stations)[sensors // max(len(depths), 1)], "str"),
+                "depth_m": np.asarray(depths, dtype=float)[sensors % max(len(depths), 1)],
+            }
+        )
+        if not len(days):
+            return cls(series, days, np.empty((0, 0)))
+        last = days.max() if until is None else np.datetime64(until)
+        dates = np.arange(days.min(), last + 1)
+        values = np.full((len(series), len(dates)), np.nan)
+        values[rows, (days - dates[0]).astype(int)] = readings[value].to_numpy()
+        return cls(series, dates, values)
+
+    def latest(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """Each sensor's last reading (S,), and its age in days at the last date (S,)."""
+        age = np.argmax(np.isfinite(self.values[:, ::-1]), axis=1)
+        return self.values[np.arange(len(age)), -1 - age], age
+
+    def at(self, series: pd.DataFrame, dates: NDArray[np.datetime64]) -> NDArray[np.float64]:
+        """Readings (len(series), len(dates)) of the given sensors and days; NaN where none."""
+        found = np.full((len(series), len(dates)), np.nan)
+        if not self.values.size:
+            return found
+        rows = series_rows(self.series, series)
+        columns = (dates.astype("datetime64[D]") - self.dates[0]).astype(int)
+        known, inside = rows >= 0, (columns >= 0) & (columns < len(self.dates))
+        found[np.ix_(known, inside)] = self.values[np.ix_(rows[known], columns[inside])]
+        return found
+
+
+def series_rows(series: pd.DataFrame, wanted: pd.DataFrame) -> NDArray[np.int64]:
+    """The row of `series` that holds each sensor of `wanted`, or -1."""
+
+    def keys(frame: pd.DataFrame) -> list[tuple[str, float]]:
+        return list(zip(frame["station_id"], frame["depth_m"].fillna(-np.inf), strict=True))
+
+    row = {key: index for index, key in enumerate(keys(series))}
+    return np.array([row.get(key, -1) for key in keys(wanted)], dtype=np.int64)

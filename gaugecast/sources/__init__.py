@@ -1,0 +1,1 @@
+"""Where new data come from."""

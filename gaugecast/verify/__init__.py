@@ -1,0 +1,1 @@
+"""Scores, baselines, backtests and cross-validation."""
