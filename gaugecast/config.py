@@ -1,0 +1,87 @@
+"""`network.toml`: a network's settings and sources."""
+
+import tomllib
+from collections.abc import Mapping
+from datetime import time
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from gaugecast.errors import InputError
+from gaugecast.files.folder import file_bytes
+from gaugecast.kind import Kind, ModelSettings
+from gaugecast.night import check_models, model_names
+from gaugecast.sources.registry import AnySource
+
+FILE_NAME = "network.toml"
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class Schedule(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    enabled: bool = True
+    run_at: time = Field(time(6), description="UTC time from which yesterday's run is due")
+    catch_up_days: int = Field(7, ge=0, le=366, description="Missed nights that are made up")
+
+    @field_validator("run_at")
+    @classmethod
+    def _without_zone(cls, run_at: time) -> time:
+        if run_at.utcoffset():
+            raise ValueError("give the time in UTC, without an offset")
+        return run_at.replace(tzinfo=None)
+
+
+class NetworkConfig(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    title: str = ""
+    attribution: str = Field("", description="Credit for the data, shown with every reply")
+    simulated: bool = Field(False, description="The readings are not real, and replies say so")
+    models: tuple[str, ...] = Field((), description="Models to publish, the default first")
+    model: dict[str, Any] = Field({}, description="The kind's own settings")
+    schedule: Schedule = Schedule()
+    sources: tuple[AnySource, ...] = ()
+
+    def settings(self, kind: Kind, **changes: Any) -> ModelSettings:
+        return _validated(kind.settings, self.model | changes, section="model")
+
+    def published_models(self, kind: Kind) -> tuple[str, ...]:
+        return self.models or model_names(kind)
+
+
+def parse_config(kind: Kind, values: Mapping[str, Any]) -> NetworkConfig:
+    config = _validated(NetworkConfig, values)
+    config.settings(kind)
+    check_models(config.models, model_names(kind))
+    names = [source.label for source in config.sources]
+    if len(set(names)) < len(names):
+        raise InputError(f"{FILE_NAME} has two sources of one name. Give each its own `name`.")
+    return config
+
+
+def read_config(kind: Kind, folder: Path) -> NetworkConfig:
+    """The folder's settings, or the defaults where it has no `network.toml`."""
+    path = folder / FILE_NAME
+    if not path.exists():
+        return NetworkConfig()
+    try:
+        values = tomllib.loads(file_bytes(path).decode("utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8 ({error}). Correct it.") from error
+    return parse_config(kind, values)
+
+
+def _validated(model: type[_Model], values: Mapping[str, Any], section: str = "") -> _Model:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        faults = []
+        for fault in error.errors():
+            where = ".".join(str(part) for part in (section, *fault["loc"]) if part != "")
+            unknown = fault["type"] == "extra_forbidden"
+            faults.append(f"{where}: {'no such setting' if unknown else fault['msg']}")
+        raise InputError(
+            f"Bad setting. {'; '.join(faults)}. Correct it in {FILE_NAME} or on the command line."
+        ) from error

@@ -1,0 +1,5 @@
+"""The sources that `network.toml` may name."""
+
+from gaugecast.sources.http import HttpSource
+
+AnySource = HttpSource

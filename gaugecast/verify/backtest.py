@@ -1,0 +1,123 @@
+"""Forecasts for past reference dates, made as a night would have made them, and scored."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gaugecast.cache import Cache, MemoryCache
+from gaugecast.errors import InputError
+from gaugecast.forecast import Forecast
+from gaugecast.inputs import Inputs
+from gaugecast.kind import BASELINES, Kind, ModelSettings, Night
+from gaugecast.night import Outcome, check_models, known_on, make_forecasts, model_names
+from gaugecast.panel import Panel
+from gaugecast.progress import Progress, silent
+from gaugecast.verify.scores import scored
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Scored `cases` of the models asked for and of the baselines, with `notes` on what was not
+    forecast as asked."""
+
+    cases: pd.DataFrame
+    notes: list[str]
+
+
+def reference_dates(first: date, last: date, every: int = 1) -> list[date]:
+    if last < first:
+        raise InputError(f"The period ends ({last}) before it starts ({first}). Swap the dates.")
+    if every < 1:
+        raise InputError(f"Reference dates cannot be {every} days apart. Use 1 or more.")
+    return [first + timedelta(days) for days in range(0, (last - first).days + 1, every)]
+
+
+def replay(
+    kind: Kind,
+    inputs: Inputs,
+    dates: Sequence[date],
+    *,
+    models: Sequence[str],
+    settings: ModelSettings,
+    cache: Cache | None = None,
+    progress: Progress = silent,
+) -> Iterator[tuple[date, Outcome | InputError]]:
+    """Each date's forecasts, or the reason why its inputs allow none."""
+    check_models(models, model_names(kind))
+    cache = cache or MemoryCache()
+    memory: dict[str, Any] = {}
+    for done, day in enumerate(dates):
+        progress("Reference dates", done, len(dates))
+        try:
+            night = Night(known_on(kind, inputs, day).inputs, day, settings, cache, progress, memory)
+            yield day, make_forecasts(kind, night, kind.forecaster(night), models)
+        except InputError as error:
+            yield day, error
+    progress("Reference dates", len(dates), len(dates))
+
+
+def backtest(
+    kind: Kind,
+    inputs: Inputs,
+    dates: Sequence[date],
+    *,
+    models: Sequence[str] = (),
+    settings: ModelSettings | None = None,
+    cache: Cache | None = None,
+    progress: Progress = silent,
+) -> Trial:
+    """Forecast each of `dates` with `models` (the default one if none) and both baselines.
+
+    The default model is scored as it would have been served, fallbacks included. Any other model
+    has no cases on a date when it fails.
+    """
+    models = list(dict.fromkeys([*(models or kind.models[:1]), *BASELINES]))
+    models.sort(key=lambda model: model != kind.models[0])
+    truth = kind.panel(inputs)
+    frames, troubles = [], []
+    for day, outcome in replay(
+        kind,
+        inputs,
+        dates,
+        models=models,
+        settings=settings or kind.settings(),
+        cache=cache,
+        progress=progress,
+    ):
+        if isinstance(outcome, InputError):
+            troubles.append(("No forecast", day, str(outcome)))
+            continue
+        for model in models:
+            forecast = outcome.lead if model == kind.models[0] else outcome.forecasts.get(model)
+            if forecast is not None:
+                frames.append(forecast_cases(kind, forecast, truth).assign(model=model))
+            if model in outcome.failures:
+                stand_in = f", and {forecast.model} stood in," if forecast else ""
+                troubles.append((f"{model} failed{stand_in}", day, outcome.failures[model]))
+    notes = [
+        f"{what} on {len(rows)} of {len(dates)} dates, first on {rows.day.iloc[0]}. "
+        f"{rows.why.iloc[0]}"
+        for what, rows in pd.DataFrame(troubles, columns=["what", "day", "why"]).groupby("what")
+    ]
+    if not frames:
+        raise InputError(" ".join(notes) or "There are no reference dates to forecast.")
+    cases = pd.concat(frames, ignore_index=True)
+    return Trial(cases.astype({"model": pd.CategoricalDtype(models)}), notes)
+
+
+def forecast_cases(kind: Kind, forecast: Forecast, truth: Panel) -> pd.DataFrame:
+    """One scored row for each sensor and horizon of `forecast`."""
+    sensor, step = np.indices(forecast.distribution.mean.shape).reshape(2, -1)
+    cases = forecast.series.iloc[sensor].assign(
+        model=forecast.model,
+        variable=kind.variable,
+        reference_date=pd.Timestamp(forecast.reference_date).as_unit("s"),
+        valid_date=forecast.valid_dates[step],
+        horizon=forecast.horizons[step],
+        observed=truth.at(forecast.series, forecast.valid_dates).ravel(),
+    )
+    return scored(cases.reset_index(drop=True), forecast.distribution[sensor, step])

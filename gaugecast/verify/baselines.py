@@ -1,0 +1,79 @@
+"""Persistence and climatology: what every model must beat."""
+
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaugecast.distribution import Distribution
+from gaugecast.forecast import Forecast
+from gaugecast.panel import Panel
+
+_YEAR = 365.25
+_SPREAD_DAYS = 730
+_SMALLEST_SD = 1e-3
+
+
+def harmonics(dates: NDArray[np.datetime64], count: int = 3) -> NDArray[np.float64]:
+    """The design (T, 1 + 2 count): 1, then cos and sin of 2πkt/365.25 for k = 1 … count."""
+    angle = 2 * np.pi * dates.astype("datetime64[D]").astype(float) / _YEAR
+    waves = [wave(k * angle) for k in range(1, count + 1) for wave in (np.cos, np.sin)]
+    return np.column_stack([np.ones(len(dates)), *waves])
+
+
+def fit_harmonics(panel: Panel, count: int = 3) -> NDArray[np.float64]:
+    """Least-squares coefficients (S, 1 + 2 count) of each sensor's annual cycle.
+
+    A cycle cannot be extrapolated into a season never seen, so a sensor with readings in fewer than
+    ten calendar months gets its mean alone.
+    """
+    design = harmonics(panel.dates, count)
+    size = design.shape[1]
+    seen = np.isfinite(panel.values)
+    month = panel.dates.astype("datetime64[M]").astype(int) % 12
+    months_seen = np.sum([seen[:, month == m].any(axis=1) for m in range(12)], axis=0)
+    products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
+    gram = (seen.astype(float) @ products).reshape(-1, size, size)
+    penalty = np.where(months_seen >= 10, 1e-3, 1e12)[:, None] * (np.arange(size) > 0) + 1e-12
+    gram += penalty[:, :, None] * np.eye(size)
+    moments = np.where(seen, panel.values, 0) @ design
+    return np.linalg.solve(gram, moments[..., None])[..., 0]
+
+
+def climatology(panel: Panel, reference_date: date, horizons: int) -> Forecast:
+    """N(c(t), s²): c is each sensor's three-harmonic cycle and s the spread about it."""
+    coefficients = fit_harmonics(panel)
+    sd = _root_mean_square(panel.values - coefficients @ harmonics(panel.dates).T)
+    valid_dates = np.datetime64(reference_date) + np.arange(1, horizons + 1)
+    mean = coefficients @ harmonics(valid_dates).T
+    distribution = Distribution.normal(mean, np.maximum(sd, _SMALLEST_SD)[:, None])
+    return Forecast("climatology", reference_date, panel.series, distribution)
+
+
+def persistence(panel: Panel, reference_date: date, horizons: int) -> Forecast:
+    """N(y, s²): y is the last reading, and s the root mean square change, in the last two years,
+    over as many days as lie between that reading and the valid date.
+
+    `panel` must end on the reference date. Where no such change was seen, s grows as a random walk
+    from the longest lag that was, up to that of two unrelated readings.
+    """
+    last, age = panel.latest()
+    recent = panel.values[:, -_SPREAD_DAYS:]
+    unrelated = np.sqrt(2) * _root_mean_square(panel.values - np.nanmean(panel.values, 1)[:, None])
+    lags = age[:, None] + np.arange(1, horizons + 1)
+    longest = int(min(lags.max(), horizons + 30))
+    by_lag = np.empty((len(last), longest))
+    for lag in range(1, longest + 1):
+        walked = by_lag[:, lag - 2] * np.sqrt(lag / (lag - 1)) if lag > 1 else unrelated
+        measured = _root_mean_square(recent[:, lag:] - recent[:, :-lag])
+        by_lag[:, lag - 1] = np.where(np.isnan(measured), np.minimum(walked, unrelated), measured)
+    sd = np.take_along_axis(by_lag, np.minimum(lags, longest) - 1, axis=1)
+    sd = np.where(lags > longest, np.maximum(sd, unrelated[:, None]), sd)
+    distribution = Distribution.normal(last[:, None], np.maximum(sd, _SMALLEST_SD))
+    return Forecast("persistence", reference_date, panel.series, distribution)
+
+
+def _root_mean_square(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Of each row's finite values; NaN for a row with none."""
+    count = np.isfinite(values).sum(axis=1)
+    return np.sqrt(np.nansum(values**2, axis=1) / np.where(count, count, np.nan))
