@@ -182,7 +182,7 @@ def _cholesky(factor: np.ndarray, size: int) -> None:
             pivot -= load(factor, pivot_row + k) * load(factor, pivot_row + k)
         reciprocal = 1.0 / sqrt(pivot)
         store(factor, pivot_row + j, reciprocal)
-        # Two rows at a time share the loads of the pivot row. An odd last row is paired with itself.
+        # Two rows at a time share the loads of the pivot row. An odd last row pairs with itself.
         for i in range(j + 1, size, 2):
             upper = i * (i + 1) // 2
             lower = upper + i + 1 if i + 1 < size else upper

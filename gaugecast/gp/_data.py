@@ -13,8 +13,8 @@ from gaugecast.gp._blocks import MATERN, Covariance
 from gaugecast.gp._checks import finite_array, whole_number
 from gaugecast.gp._hyperparameters import Hyperparameters
 
-# The least nugget as a share of the variance. It keeps blocks of duplicate points positive definite.
-JITTER = 1e-10
+# The least nugget as a share of the variance: it keeps duplicate points positive definite.
+JITTER = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +82,9 @@ class Data:
             radius = period / (2 * np.pi)
             angle = x[:, column] % period / radius
             points[:, column], points[:, second] = radius * np.cos(angle), radius * np.sin(angle)
-        points /= np.take(hyperparameters.lengthscales, self.coordinate_inputs)
-        return points
+        with np.errstate(over="ignore"):
+            points /= np.take(hyperparameters.lengthscales, self.coordinate_inputs)
+        return finite_array("x divided by the lengthscales", points, points.shape)
 
     def covariance(self, hyperparameters: Hyperparameters) -> Covariance:
         """The covariance of y."""

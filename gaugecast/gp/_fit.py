@@ -10,9 +10,8 @@ from gaugecast.errors import InputError
 from gaugecast.gp._checks import whole_number
 from gaugecast.gp._data import Data
 from gaugecast.gp._hyperparameters import Hyperparameters
-from gaugecast.gp._likelihood import Likelihood
 from gaugecast.gp._model import VecchiaGP
-from gaugecast.gp._scoring import Estimate, estimate
+from gaugecast.gp._scoring import condition, estimate
 
 _THREAD_POOLS = ThreadpoolController()
 
@@ -75,9 +74,7 @@ def fit(
         if optimise:
             found = estimate(subsample, start)
         elif start is not None:
-            found = Estimate(start, iterations=0, converged=True)
+            found = condition(subsample, start)
         else:
             raise InputError("optimise is false but start is missing. Give the hyperparameters.")
-        # Ordering afresh makes the result a function of the hyperparameters, not of the search.
-        at = Likelihood(subsample, found.hyperparameters).evaluate(found.hyperparameters)
-    return VecchiaGP(data, at, iterations=found.iterations, converged=found.converged)
+    return VecchiaGP(data, found.at, iterations=found.iterations, converged=found.converged)

@@ -18,7 +18,7 @@ class Tree(NamedTuple):
     """Node k holds `points[start[k]:stop[k]]`, inside the box from `low[k]` to `high[k]`."""
 
     points: np.ndarray  # (n, D), leaf by leaf
-    index: np.ndarray  # (n,), the row each had in the input
+    rows: np.ndarray  # (n,), the row each had in the input
     start: np.ndarray
     stop: np.ndarray
     low: np.ndarray
@@ -31,7 +31,7 @@ def build(points: np.ndarray) -> Tree:
     nodes = 2 << ((n - 1) // _LEAF_SIZE).bit_length()
     tree = Tree(
         points=np.array(points, dtype=np.float64, order="C"),
-        index=np.arange(n, dtype=np.int64),
+        rows=np.arange(n, dtype=np.int64),
         start=np.zeros(nodes, dtype=np.int64),
         stop=np.full(nodes, n, dtype=np.int64),
         low=np.empty((nodes, dimension)),
@@ -60,8 +60,8 @@ def nearest(tree: Tree, queries: np.ndarray, m: int, *, before: np.ndarray) -> n
 
 def farthest_first(tree: Tree, first: int) -> np.ndarray:
     """Rows in max-min order (n,), starting from row `first`."""
-    order = np.empty_like(tree.index)
-    position = int(np.flatnonzero(tree.index == first)[0])
+    order = np.empty_like(tree.rows)
+    position = int(np.flatnonzero(tree.rows == first)[0])
     gaps, widest = np.full(len(order), np.inf), np.full(len(tree.start), np.inf)
     _traverse(tree, position, gaps, widest, np.empty_like(tree.start), order)
     return order
@@ -70,7 +70,7 @@ def farthest_first(tree: Tree, first: int) -> np.ndarray:
 @subroutine
 def _select(tree: Tree, left: int, right: int, middle: int, axis: int) -> None:
     """Hoare's selection on rows left..right. It stays linear when many values are equal."""
-    points, index = tree.points, tree.index
+    points, rows = tree.points, tree.rows
     state = left + right
     while left < right:
         # A pseudo-random pivot, because gridded inputs come in patterns that defeat a fixed one.
@@ -85,7 +85,7 @@ def _select(tree: Tree, left: int, right: int, middle: int, axis: int) -> None:
             if i <= j:
                 for c in range(points.shape[1]):
                     points[i, c], points[j, c] = points[j, c], points[i, c]
-                index[i], index[j] = index[j], index[i]
+                rows[i], rows[j] = rows[j], rows[i]
                 i += 1
                 j -= 1
         if j < middle:
@@ -98,7 +98,7 @@ def _select(tree: Tree, left: int, right: int, middle: int, axis: int) -> None:
 def _split(tree: Tree) -> None:
     points, _, start, stop, low, high = tree
     for node in range(1, start.shape[0]):
-        axis = np.int64(0)
+        axis = 0
         for c in range(points.shape[1]):
             least, most = np.inf, -np.inf
             for i in range(start[node], stop[node]):
@@ -146,7 +146,7 @@ def _search(
     stack: np.ndarray,
     stack_distances: np.ndarray,
 ) -> None:
-    points, index, start, stop, low, high = tree
+    points, rows, start, stop, low, high = tree
     m = found.shape[1]
     for q in range(queries.shape[0]):
         count, radius = 0, np.inf
@@ -167,14 +167,14 @@ def _search(
                 continue
             for i in range(start[node], stop[node]):
                 distance = _distance(points, i, queries, q)
-                if (distance < radius) & (index[i] < before[q]):
+                if (distance < radius) & (rows[i] < before[q]):
                     if count < m:
                         count += 1
                     slot = count - 1
                     while slot > 0 and distances[slot - 1] > distance:
                         distances[slot], found[q, slot] = distances[slot - 1], found[q, slot - 1]
                         slot -= 1
-                    distances[slot], found[q, slot] = distance, index[i]
+                    distances[slot], found[q, slot] = distance, rows[i]
                     if count == m:
                         radius = distances[m - 1]
 
@@ -193,10 +193,10 @@ def _traverse(
     A new choice can narrow a gap only in nodes that are closer to it than their widest gap. The
     k-th choice meets about n / k points that way, which sums to n log n.
     """
-    points, index, start, stop, low, high = tree
+    points, rows, start, stop, low, high = tree
     leaves = start.shape[0] // 2
     for rank in range(order.shape[0]):
-        order[rank] = index[chosen]
+        order[rank] = rows[chosen]
         gaps[chosen] = -1.0
         queue[0], head, tail = 1, 0, 1
         while head < tail:

@@ -73,7 +73,8 @@ class Likelihood:
         whitened = factor @ self._columns
         basis, y = whitened[:, :-1], whitened[:, -1]
         coefficients = np.linalg.lstsq(basis, y)[0]
-        misfit = np.square(y - basis @ coefficients).sum()
+        with np.errstate(over="ignore"):
+            misfit = np.square(y - basis @ coefficients).sum()
         value = np.log(own_weights(factor)).sum() - (misfit + len(y) * np.log(2 * np.pi)) / 2
         if not np.isfinite(value):
             raise FitError(
@@ -83,7 +84,7 @@ class Likelihood:
         return Evaluation(hyperparameters, float(value), self._to_basis @ coefficients)
 
     def score(self, at: Evaluation) -> _blocks.Score:
-        """Score in the logarithms of the d lengthscales, the variance, and nugget / variance.
+        """Score in the logarithms of the d lengthscales, the variance and the nugget.
 
         The coefficients maximise the likelihood, so their own change adds nothing to its gradient.
         """
@@ -92,5 +93,5 @@ class Likelihood:
         raw = _blocks.score(data.covariance(at.hyperparameters), self.neighbours, residuals)
         d = data.x.shape[1]
         jacobian = np.eye(d + 2)[[*data.coordinate_inputs, d, d + 1]]
-        jacobian[-1, d:] = at.hyperparameters.nugget
+        jacobian[-1, -1] = at.hyperparameters.nugget
         return _blocks.Score(raw.gradient @ jacobian, jacobian.T @ raw.information @ jacobian)

@@ -1,7 +1,11 @@
 """A fitted Gaussian process: predictions and joint samples."""
 
+import json
+import zipfile
 from functools import cached_property
-from typing import NamedTuple
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +16,13 @@ from gaugecast.errors import InputError
 from gaugecast.gp import _kdtree
 from gaugecast.gp._checks import finite_array, whole_number
 from gaugecast.gp._data import JITTER, Data
+from gaugecast.gp._hyperparameters import Hyperparameters
 from gaugecast.gp._likelihood import Evaluation, inverse_factor, own_weights
 from gaugecast.gp.ordering import maxmin_order, ordered_neighbours
 
 # Bounds the memory of a prediction: this many neighbours are held at a time.
 _BATCH_ENTRIES = 2_000_000
+_FILE_FORMAT = 1
 
 
 class Prediction(NamedTuple):
@@ -42,7 +48,7 @@ class VecchiaGP:
         self.coefficients = at.coefficients
         self.log_likelihood = at.log_likelihood
         self.iterations = iterations
-        self.converged = converged
+        self.converged = bool(converged)
         self._data = data
         self._covariance = data.covariance(at.hyperparameters)
         self._residuals = data.y - _linear_mean(data.trend, at.coefficients)
@@ -108,6 +114,56 @@ class VecchiaGP:
         if noise:
             draws += rng.normal(scale=np.sqrt(self.hyperparameters.nugget), size=draws.shape)
         return draws
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model, training data included, as a NumPy archive that holds no pickle."""
+        data = self._data
+        header = {
+            "format": _FILE_FORMAT,
+            "hyperparameters": self.hyperparameters.to_dict(),
+            "coefficients": self.coefficients.tolist(),
+            "log_likelihood": self.log_likelihood,
+            "iterations": self.iterations,
+            "converged": self.converged,
+            "periods": list(data.periods.items()),
+            "smoothness": data.smoothness,
+            "neighbours": data.neighbours,
+        }
+        try:
+            with Path(path).open("wb") as file:
+                text = json.dumps(header)
+                np.savez(file, header=text, x=data.x, y=data.y, noise=data.noise, trend=data.trend)
+        except OSError as error:
+            raise InputError(f"{path} cannot be written ({error}). Choose another path.") from error
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """Read what `save` wrote. The model predicts and samples exactly as it did before."""
+        try:
+            with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+                header = json.loads(str(arrays["header"]))
+                if header["format"] != _FILE_FORMAT:
+                    raise InputError(f"its format is {header['format']}, not {_FILE_FORMAT}")
+                data = Data.checked(
+                    arrays["x"],
+                    arrays["y"],
+                    noise=arrays["noise"],
+                    trend=arrays["trend"],
+                    periods=dict(header["periods"]),
+                    smoothness=header["smoothness"],
+                    neighbours=header["neighbours"],
+                )
+            at = Evaluation(
+                Hyperparameters.from_dict(header["hyperparameters"]),
+                header["log_likelihood"],
+                finite_array("coefficients", header["coefficients"], data.trend.shape[1:]),
+            )
+            return cls(data, at, iterations=header["iterations"], converged=header["converged"])
+        except (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"{path} cannot be read as a Gaussian process ({error}). Give a file that "
+                "VecchiaGP.save wrote, or fit the model again."
+            ) from error
 
     @cached_property
     def _tree(self) -> _kdtree.Tree:

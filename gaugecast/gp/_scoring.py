@@ -1,6 +1,6 @@
 """Maximum likelihood by Fisher scoring, within bounds, refreshing order and neighbours on the way.
 
-θ holds the logarithms of the d lengthscales, of the variance, and of nugget / variance.
+θ holds the logarithms of the d lengthscales, the variance and the nugget.
 """
 
 from typing import NamedTuple
@@ -18,9 +18,17 @@ _MAX_ITERATIONS = 60
 _MAX_STEP = 1.5
 # New neighbours make a new objective, so refreshing without end could go round in circles.
 _MAX_REFRESHES = 5
-# How far the log lengthscales may move against one another before a refresh: during the search,
-# and once it has settled.
-_DRIFT_SEARCHING, _DRIFT_SETTLED = 1.0, 0.25
+# How far the log lengthscales may move against one another before a refresh.
+_DRIFT = 1.0
+# Multiples of the first guess's lengthscales, variance and nugget, tried in this order.
+_GUESSES = (
+    (1.0, 1.0, 1.0),
+    (1.0, 0.02, 10.0),  # a weak signal
+    (1.0, 0.001, 10.0),  # noise alone
+    (0.08, 0.7, 3.0),  # fine structure
+    (0.006, 0.7, 3.0),
+)
+_CLEARLY_BETTER = 3.0  # in log-likelihood
 # A cold start on many rows takes its first, long steps on this many of them.
 _PILOT_ROWS = 2000
 
@@ -28,7 +36,7 @@ _PILOT_ROWS = 2000
 class Estimate(NamedTuple):
     """Where the search ended, the Fisher steps it took, and whether it found a maximum."""
 
-    hyperparameters: Hyperparameters
+    at: Evaluation
     iterations: int
     converged: bool
 
@@ -41,6 +49,36 @@ class _Region(NamedTuple):
     high: np.ndarray
 
 
+class _Secants:
+    """BFGS corrections to the information, from how the gradient changed over recent short steps.
+
+    The information is the expected curvature. Along the ridge where variance and lengthscales
+    trade off, real data curve quite differently, and plain scoring creeps for dozens of steps.
+    """
+
+    def __init__(self) -> None:
+        self.previous: tuple[np.ndarray, np.ndarray] | None = None
+        self._pairs: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def correct(self, score: Score, theta: np.ndarray) -> Score:
+        if self.previous is not None:
+            step, fall = theta - self.previous[0], self.previous[1] - score.gradient
+            self._pairs = [*self._pairs[-5:], (step, fall)] if np.abs(step).max() < 1.0 else []
+        self.previous = theta, score.gradient
+        curvature = score.information
+        for step, fall in self._pairs:
+            expected = curvature @ step
+            if step @ fall > 1e-2 * (step @ expected) > 0:
+                curvature = curvature + np.outer(fall, fall) / (step @ fall)
+                curvature -= np.outer(expected, expected) / (step @ expected)
+        return Score(score.gradient, curvature)
+
+
+def condition(data: Data, hyperparameters: Hyperparameters, *, converged: bool = True) -> Estimate:
+    """The estimate that takes `hyperparameters` as they are."""
+    return Estimate(Likelihood(data, hyperparameters).evaluate(hyperparameters), 0, converged)
+
+
 def estimate(data: Data, start: Hyperparameters | None) -> Estimate:
     """Maximise the likelihood of `data`, whose rows are in random order."""
     n = len(data.y)
@@ -49,31 +87,26 @@ def estimate(data: Data, start: Hyperparameters | None) -> Estimate:
     size = float(np.mean(np.square(data.y))) or 1.0
     if n <= basis.shape[1]:
         # No residual is left to learn from, which must not pass for certainty.
-        return Estimate(start or _unpack(_region(data, size).guess), 0, converged=False)
+        return condition(data, start or _unpack(_region(data, size).guess), converged=False)
     if spread <= 1e-24 * size:
         # The trend is exact, and the likelihood grows without limit as the variance shrinks.
-        return Estimate(_unpack(_region(data, 1e-16 * size).guess), 0, converged=True)
+        return condition(data, _unpack(_region(data, 1e-16 * size).guess))
 
     region = _region(data, spread)
-    guess = _unpack(region.guess)
-    if start is not None:
-        start = _admit(start, region)
-    elif n > 3 * _PILOT_ROWS:
-        start = _admit(estimate(data.take(np.arange(_PILOT_ROWS)), None).hyperparameters, region)
-    likelihood = Likelihood(data, start or guess)
-    # A start from other data may lie on a plateau, far below the plain guess.
-    candidates = [likelihood.evaluate(each) for each in (start, guess) if each is not None]
-    return _climb(data, likelihood, max(candidates, key=lambda at: at.log_likelihood), region)
+    if start is None and n > 3 * _PILOT_ROWS:
+        start = estimate(data.take(np.arange(_PILOT_ROWS)), None).at.hyperparameters
+    likelihood = Likelihood(data, _admit(start, region) if start else _unpack(region.guess))
+    return _climb(data, likelihood, region)
 
 
 def _pack(hyperparameters: Hyperparameters) -> np.ndarray:
-    share = max(hyperparameters.nugget / hyperparameters.variance, JITTER)
-    return np.log([*hyperparameters.lengthscales, hyperparameters.variance, share])
+    nugget = max(hyperparameters.nugget, JITTER * hyperparameters.variance)
+    return np.log([*hyperparameters.lengthscales, hyperparameters.variance, nugget])
 
 
 def _unpack(theta: np.ndarray) -> Hyperparameters:
-    *lengthscales, variance, share = np.exp(theta)
-    return Hyperparameters(variance, tuple(lengthscales), variance * share)
+    *lengthscales, variance, nugget = np.exp(theta)
+    return Hyperparameters(variance, tuple(lengthscales), nugget)
 
 
 def _region(data: Data, spread: float) -> _Region:
@@ -85,10 +118,25 @@ def _region(data: Data, spread: float) -> _Region:
     # An input that never varies gets a lengthscale so long that predictions ignore it.
     extent[constant] = 1e12 * np.maximum(magnitude[constant], 1.0)
     return _Region(
-        guess=np.log([*(0.4 * extent), spread, 0.1]),
-        low=np.log([*(1e-5 * extent), 1e-8 * spread, JITTER]),
-        high=np.log([*(1e3 * extent), 1e5 * spread, 1e8]),
+        guess=np.log([*(0.4 * extent), spread, 0.1 * spread]),
+        low=np.log([*(1e-5 * extent), 1e-8 * spread, 1e-8 * spread]),
+        high=np.log([*(1e3 * extent), 1e-8 / JITTER * spread, 1e2 * spread]),
     )
+
+
+def _first_point(likelihood: Likelihood, given: Evaluation, region: _Region) -> Evaluation:
+    """`given`, unless a plain guess is clearly better.
+
+    A start from other data may lie on a plateau, and a long lengthscale takes fine structure for
+    noise: from neither would the search find its way.
+    """
+    best = given
+    for lengthscales, variance, nugget in _GUESSES:
+        factors = [lengthscales] * (len(region.guess) - 2) + [variance, nugget]
+        trial = likelihood.evaluate(_unpack(region.guess + np.log(factors)))
+        if trial.log_likelihood > best.log_likelihood + _CLEARLY_BETTER:
+            best = trial
+    return best
 
 
 def _admit(start: Hyperparameters, region: _Region) -> Hyperparameters:
@@ -100,28 +148,45 @@ def _admit(start: Hyperparameters, region: _Region) -> Hyperparameters:
     return _unpack(inside)
 
 
-def _climb(data: Data, likelihood: Likelihood, at: Evaluation, region: _Region) -> Estimate:
-    tolerance = max(1e-3, 2e-6 * len(data.y))
-    refreshes = 0
+def _climb(data: Data, likelihood: Likelihood, region: _Region) -> Estimate:
+    """Climb from `likelihood.ordered_for` to a point that is evaluated in its own order.
+
+    The result is then a function of the hyperparameters alone, not of the way to them.
+    """
+    n = len(data.y)
+    tolerance = max(1e-3, 5e-6 * n)
+    best = likelihood.evaluate(likelihood.ordered_for)
+    at = _first_point(likelihood, best, region)
+    secants, refreshes = _Secants(), 0
     for iteration in range(1, _MAX_ITERATIONS + 1):
-        score = likelihood.score(at)
-        step = _fisher_step(score, _pack(at.hyperparameters), region)
+        theta, before = _pack(at.hyperparameters), at.log_likelihood
+        score = secants.correct(likelihood.score(at), theta)
+        step = _fisher_step(score, theta, region)
         slope = float(score.gradient @ step)
-        previous = at
         if slope > 2 * tolerance:
             at = _line_search(likelihood, at, step, slope, region)
-        settled = at.log_likelihood - previous.log_likelihood < tolerance
+        settled = at.log_likelihood - before < tolerance
         drift = np.ptp((_pack(at.hyperparameters) - _pack(likelihood.ordered_for))[:-2])
-        approximate = data.neighbours < len(data.y) - 1
-        stale = approximate and drift > (_DRIFT_SETTLED if settled else _DRIFT_SEARCHING)
-        if stale and refreshes < _MAX_REFRESHES + settled:
-            refreshes += 1
+        may_refresh = refreshes < _MAX_REFRESHES and data.neighbours < n - 1
+        if not (settled or iteration == _MAX_ITERATIONS or (may_refresh and drift > _DRIFT)):
+            continue
+
+        before = at.log_likelihood
+        if at.hyperparameters != likelihood.ordered_for:
             likelihood = Likelihood(data, at.hyperparameters)
             at = likelihood.evaluate(at.hyperparameters)
-        elif settled:
-            # A search that stalls while the gradient still promises much has found no maximum.
-            return Estimate(at.hyperparameters, iteration, converged=slope < 1000 * tolerance)
-    return Estimate(at.hyperparameters, _MAX_ITERATIONS, converged=False)
+            secants.previous = None
+            refreshes += 1
+        improved = at.log_likelihood > best.log_likelihood
+        best = at if improved else best
+        if settled and not (may_refresh and improved and drift > _DRIFT / 4):
+            break
+        # Gains far smaller than what a new order takes away belong to the order, not to the data.
+        tolerance = max(tolerance, min(0.003 * (before - at.log_likelihood), 1e-4 * n))
+    # Any two orders differ by a few tenths of √n. Beyond that, the search has strayed.
+    strayed = best.log_likelihood - at.log_likelihood > 0.5 * np.sqrt(n)
+    # A search that stalls while the gradient still promises much has found no maximum.
+    return Estimate(best if strayed else at, iteration, settled and slope < 1000 * tolerance)
 
 
 def _fisher_step(score: Score, theta: np.ndarray, region: _Region) -> np.ndarray:

@@ -36,7 +36,7 @@ def ordered_neighbours(points_in_order: ArrayLike, m: int) -> np.ndarray:
         # query. Asking in the tree's own order keeps successive searches in the same memory.
         start = stop // 3 if stop > 256 else 0
         tree = _kdtree.build(points[:stop])
-        rows = tree.index[tree.index >= start]
+        rows = tree.rows[tree.rows >= start]
         neighbours[rows] = _kdtree.nearest(tree, points[rows], m, before=rows)
         stop = start
     return neighbours
