@@ -1,0 +1,33 @@
+"""Settings that come from `GAUGECAST_*` environment variables."""
+
+from pathlib import Path
+
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from gaugecast.errors import InputError
+
+
+class Environment(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="GAUGECAST_", env_ignore_empty=True)
+
+    home: Path = Field(Path("~/.gaugecast"), description="Embedded database and caches")
+    database_url: SecretStr | None = Field(None, description="Postgres to use instead")
+    tick_seconds: float = Field(15, gt=0, description="Time between the scheduler's looks")
+    job_timeout_seconds: float = Field(3600, gt=0, description="A job is ended after this long")
+    stalled_seconds: float = Field(30, gt=0, description="A worker silent this long is dead")
+
+    @field_validator("home")
+    @classmethod
+    def _absolute(cls, home: Path) -> Path:
+        return home.expanduser().resolve()
+
+
+def read_environment() -> Environment:
+    try:
+        return Environment()
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(
+            f"GAUGECAST_{str(fault['loc'][0]).upper()}: {fault['msg']}. Correct or unset it."
+        ) from None

@@ -1,0 +1,152 @@
+"""Published forecasts, which never change."""
+
+import io
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from gaugecast.distribution import LEVELS, Distribution
+from gaugecast.errors import NotFoundError
+from gaugecast.forecast import Forecast, State
+from gaugecast.store.database import driver
+from gaugecast.store.networks import Network
+from gaugecast.store.runs import Run, published_run
+from gaugecast.store.schema import forecasts, sensor_forecasts
+
+
+@dataclass(frozen=True)
+class Published:
+    """One model's forecast in one run, without its numbers."""
+
+    id: int
+    run: Run
+    model: str
+    horizons: int
+    warnings: list[str]
+    station_warnings: dict[str, list[str]]
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """S sensors, and their `distribution` (S, H). A sensor without a depth has None."""
+
+    station_ids: list[str]
+    depths: list[float | None]
+    distribution: Distribution
+
+
+def store_forecast(connection: sa.Connection, run_id: int, forecast: Forecast) -> None:
+    state = io.BytesIO()
+    np.savez_compressed(state, allow_pickle=False, **forecast.state)
+    statement = forecasts.insert().values(
+        run_id=run_id,
+        model=forecast.model,
+        horizons=len(forecast.horizons),
+        levels=LEVELS.tolist(),
+        warnings=list(forecast.warnings),
+        station_warnings=dict(forecast.station_warnings),
+        diagnostics=dict(forecast.diagnostics),
+        state=state.getvalue() if forecast.state else None,
+    )
+    forecast_id = connection.execute(statement.returning(forecasts.c.id)).scalar_one()
+    made = forecast.distribution
+    with (
+        driver(connection)
+        .cursor()
+        .copy(
+            "COPY sensor_forecasts (forecast_id, station_id, position, depth_m, mean, sd, quantiles) "
+            "FROM STDIN (FORMAT BINARY)"
+        ) as copy
+    ):
+        copy.set_types(["int8", "text", "int4", "float8", "float4[]", "float4[]", "float4[]"])
+        for place, sensor in enumerate(forecast.series.itertuples()):
+            depth = None if np.isnan(sensor.depth_m) else sensor.depth_m
+            numbers = [part[place].tolist() for part in (made.mean, made.sd, made.quantiles)]
+            copy.write_row((forecast_id, sensor.station_id, place, depth, *numbers))
+
+
+def run_diagnostics(connection: sa.Connection, run_id: int) -> dict[str, Any]:
+    """Each published model's diagnostics."""
+    query = sa.select(forecasts.c.model, forecasts.c.diagnostics).where(
+        forecasts.c.run_id == run_id
+    )
+    return dict(connection.execute(query.order_by(forecasts.c.id)).tuples().all())
+
+
+def find_forecast(
+    connection: sa.Connection,
+    network: Network,
+    *,
+    reference_date: date | None = None,
+    version: int | None = None,
+    model: str | None = None,
+) -> Published:
+    """By default the default model's forecast in the current run."""
+    run = published_run(connection, network, on=reference_date, version=version)
+    if run is None:
+        which = f" for {reference_date}" if reference_date else ""
+        which += f" of version {version}" if version else ""
+        flag = f" --date {reference_date}" if reference_date else ""
+        raise NotFoundError(
+            f"The network {network.name} has no published forecast{which}. "
+            f"Look at its runs, or make one with `gaugecast run {network.name}{flag}`."
+        )
+    model = model or run.default_model
+    columns = [
+        forecasts.c[name] for name in ("id", "model", "horizons", "warnings", "station_warnings")
+    ]
+    query = sa.select(*columns).where(forecasts.c.run_id == run.id).order_by(forecasts.c.id)
+    rows = {row.model: row for row in connection.execute(query)}
+    if model not in rows:
+        failure = run.steps.get("fit", {}).get("failures", {}).get(model)
+        raise NotFoundError(
+            f"The run of {run.reference_date} has no forecast by the model {model!r}. "
+            f"{failure + ' ' if failure else ''}Use one of: {', '.join(rows)}."
+        )
+    row = rows[model]
+    return Published(row.id, run, model, row.horizons, row.warnings, row.station_warnings)
+
+
+def read_sensors(
+    connection: sa.Connection, forecast: Published, *, station_id: str | None = None
+) -> Sensors:
+    table = sensor_forecasts.c
+    packed = [sa.func.array_send(column) for column in (table.mean, table.sd, table.quantiles)]
+    query = sa.select(table.station_id, table.depth_m, *packed).where(
+        table.forecast_id == forecast.id
+    )
+    if station_id is not None:
+        query = query.where(table.station_id == station_id)
+    rows = connection.execute(query.order_by(table.position)).all()
+    shape = (len(rows), forecast.horizons)
+    return Sensors(
+        [row[0] for row in rows],
+        [row[1] for row in rows],
+        Distribution(
+            _reals([row[2] for row in rows], shape),
+            _reals([row[3] for row in rows], shape),
+            _reals([row[4] for row in rows], (*shape, len(LEVELS))),
+        ),
+    )
+
+
+def _reals(arrays: list[bytes], shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """Stack `real[]` values from Postgres's wire format, without a Python float for each number.
+
+    The format is a header of 12 bytes and 8 a dimension, then each element after its length.
+    """
+    header = 12 + 8 * (len(shape) - 1)
+    words = np.frombuffer(b"".join(array[header:] for array in arrays), ">f4")
+    return words[1::2].astype(float).reshape(shape)
+
+
+def read_state(connection: sa.Connection, forecast: Published) -> State:
+    stored = connection.scalar(sa.select(forecasts.c.state).where(forecasts.c.id == forecast.id))
+    if stored is None:
+        return {}
+    with np.load(io.BytesIO(stored), allow_pickle=False) as arrays:
+        return dict(arrays)

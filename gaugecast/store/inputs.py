@@ -1,0 +1,212 @@
+"""A network's inputs, into and out of the database."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+import orjson
+import pandas as pd
+import sqlalchemy as sa
+
+from gaugecast.errors import InputError, NotFoundError
+from gaugecast.inputs import Inputs, Table
+from gaugecast.store.database import json_text
+from gaugecast.store.networks import Network, network_by_id
+from gaugecast.store.schema import documents, flags, loads, networks
+from gaugecast.store.series import append_rows, current_rows, find_change, read_history
+
+
+@dataclass(frozen=True)
+class Added:
+    """How many rows of a table (or, of a document, versions) were `new` and `revised`."""
+
+    new: int
+    revised: int
+
+
+def store_inputs(
+    connection: sa.Connection,
+    network: Network,
+    origin: str | None,
+    frames: Mapping[str, pd.DataFrame],
+    new_documents: Mapping[str, Any],
+    *,
+    now: datetime,
+) -> dict[str, Added]:
+    """Store, as one load, whatever `origin` has not brought before. Returns what changed.
+
+    `origin` is a source's name, or None for rows that were sent to the API.
+    """
+    network = network_by_id(connection, network.id, lock=True)
+    tables = {table.name: table for table in network.kind.tables}
+    series, bodies, added = {}, dict(new_documents), {}
+    for name, rows in frames.items():
+        table = tables[name]
+        if not table.clock:
+            bodies[name] = table.typed(rows).to_dict("list")
+        elif len((change := find_change(connection, network.id, table, rows, origin)).rows):
+            series[name] = change.rows
+            added[name] = Added(change.new, change.revised)
+    for name, body in list(bodies.items()):
+        before = _versions(connection, network, name).get(origin)
+        if before == orjson.loads(json_text(body)):
+            del bodies[name]
+        else:
+            count = len(frames[name]) if name in frames else 1
+            added[name] = Added(count, 0) if before is None else Added(0, count)
+    if not added:
+        return {}
+    load = loads.insert().values(network_id=network.id, origin=origin).returning(loads.c.id)
+    load_id = connection.execute(load).scalar_one()
+    for name, body in bodies.items():
+        connection.execute(documents.insert().values(load_id=load_id, name=name, body=body))
+    for name, rows in series.items():
+        append_rows(connection, network.id, load_id, tables[name], rows)
+    if (readings := series.get(network.kind.readings.name)) is not None:
+        _note_newest(connection, network, readings["date"].max().date(), now)
+    return added
+
+
+def _note_newest(connection: sa.Connection, network: Network, newest: date, now: datetime) -> None:
+    # Tomorrow in UTC is already today east of Greenwich.
+    if newest > now.astimezone(UTC).date() + timedelta(days=1):
+        raise InputError(
+            f"The table {network.kind.readings.name} has a reading dated {newest}, which is in the "
+            "future. Correct its date."
+        )
+    if network.newest_reading is None or newest > network.newest_reading:
+        connection.execute(
+            networks.update()
+            .where(networks.c.id == network.id)
+            .values(newest_reading=newest, newest_arrived_at=sa.func.clock_timestamp())
+        )
+
+
+def _versions(
+    connection: sa.Connection, network: Network, name: str, last_load_id: int | None = None
+) -> dict[str | None, Any]:
+    """Each origin's latest version of a document, the newest last."""
+    query = (
+        sa.select(loads.c.id, loads.c.origin, documents.c.body)
+        .join_from(documents, loads)
+        .where(loads.c.network_id == network.id, documents.c.name == name)
+        .distinct(loads.c.origin)
+        .order_by(loads.c.origin, loads.c.id.desc())
+    )
+    if last_load_id is not None:
+        query = query.where(loads.c.id <= last_load_id)
+    rows = sorted(connection.execute(query), key=lambda row: row.id)
+    return {row.origin: row.body for row in rows}
+
+
+def read_listing(
+    connection: sa.Connection, network: Network, table: Table, last_load_id: int | None = None
+) -> pd.DataFrame:
+    """A table that is not a series: the rows of every origin, the newest winning a shared key."""
+    versions = _versions(connection, network, table.name, last_load_id).values()
+    if not versions:
+        return table.empty()
+    rows = pd.concat([pd.DataFrame(body) for body in versions])
+    return table.typed(rows.drop_duplicates(list(table.key), keep="last").reset_index(drop=True))
+
+
+def read_stations(connection: sa.Connection, network: Network) -> pd.DataFrame:
+    table = next(table for table in network.kind.tables if table.name == "stations")
+    return read_listing(connection, network, table)
+
+
+def check_station(connection: sa.Connection, network: Network, station_id: str) -> None:
+    known = list(read_stations(connection, network)["station_id"])
+    if station_id not in known:
+        raise NotFoundError(
+            f"The network {network.name} has no station {station_id!r}. Use one of its "
+            f"{len(known)} ids, such as {', '.join(known[:3])} (leading zeros count)."
+        )
+
+
+def last_load(connection: sa.Connection, network: Network) -> int | None:
+    return connection.scalar(
+        sa.select(sa.func.max(loads.c.id)).where(loads.c.network_id == network.id)
+    )
+
+
+def read_inputs(
+    connection: sa.Connection, network: Network, *, last_load_id: int | None = None
+) -> Inputs:
+    """The current inputs, or those that stood after a given load.
+
+    A station that is no longer listed keeps its stored readings, but they are left out here.
+    """
+    tables = network.kind.tables
+    frames = {
+        t.name: read_listing(connection, network, t, last_load_id) for t in tables if not t.clock
+    }
+    for table in tables:
+        if table.clock:
+            history = read_history(connection, network.id, table, last_load_id=last_load_id)
+            rows = current_rows(table, history)[table.names]
+            if table.listed_in:
+                listed = rows["station_id"].isin(list(frames[table.listed_in]["station_id"]))
+                rows = rows if listed.all() else rows[listed].reset_index(drop=True)
+            frames[table.name] = rows
+    found = {
+        name: list(versions.values())[-1]
+        for name in network.kind.documents
+        if (versions := _versions(connection, network, name, last_load_id))
+    }
+    return Inputs(tables, frames, found)
+
+
+def read_readings(
+    connection: sa.Connection,
+    network: Network,
+    station_id: str,
+    *,
+    first: date | None,
+    last: date | None,
+    revisions: bool = False,
+) -> pd.DataFrame:
+    """A station's date, depth_m, value, arrived_at, flag and superseded, by date and depth.
+
+    Values that were later revised are included only if `revisions` is set.
+    """
+    table = network.kind.readings
+    rows = read_history(
+        connection, network.id, table, station_id=station_id, first=first, last=last
+    )
+    rows["superseded"] = rows.duplicated(list(table.key), keep="last")
+    rows = rows if revisions else rows[~rows["superseded"]]
+    rows = rows.rename(columns={table.values[0]: "value"})
+    rows = rows.reindex(columns=["date", "depth_m", "value", "load_id", "superseded"])
+    arrivals = sa.select(loads.c.id, loads.c.arrived_at).where(loads.c.network_id == network.id)
+    rows["arrived_at"] = rows["load_id"].map(dict(connection.execute(arrivals).tuples().all()))
+    flagged = sa.select(flags.c.date, flags.c.depth_m, flags.c.reason).where(
+        flags.c.network_id == network.id, flags.c.station_id == station_id
+    )
+    reasons = pd.DataFrame(connection.execute(flagged).all(), columns=["date", "depth_m", "flag"])
+    reasons = reasons.astype({"date": "datetime64[s]", "depth_m": float})
+    rows = rows.merge(reasons, how="left", on=["date", "depth_m"])
+    return rows.sort_values(["date", "depth_m", "load_id"], ignore_index=True)
+
+
+def replace_flags(
+    connection: sa.Connection, network: Network, found: pd.DataFrame, *, until: date
+) -> None:
+    """Make `found` the network's flags on all days up to `until`."""
+    network_by_id(connection, network.id, lock=True)
+    connection.execute(
+        flags.delete().where(flags.c.network_id == network.id, flags.c.date <= until)
+    )
+    rows = [
+        {
+            "network_id": network.id,
+            "station_id": row.station_id,
+            "depth_m": None if pd.isna(row.depth_m) else row.depth_m,
+            "date": row.date.date(),
+            "reason": row.reason,
+        }
+        for row in found.itertuples()
+    ]
+    if rows:
+        connection.execute(flags.insert(), rows)

@@ -1,0 +1,96 @@
+"""Registered networks."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import insert
+
+from gaugecast.config import NetworkConfig
+from gaugecast.errors import InputError, NotFoundError
+from gaugecast.kind import Kind
+from gaugecast.kinds import kind_named
+from gaugecast.store.schema import networks
+
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+
+
+@dataclass(frozen=True)
+class Network:
+    """`newest_reading` is the last day with a reading; it came at `newest_arrived_at`."""
+
+    id: int
+    name: str
+    kind: Kind
+    folder: Path
+    config: NetworkConfig
+    newest_reading: date | None
+    newest_arrived_at: datetime | None
+
+
+def _network(row: sa.Row[Any]) -> Network:
+    return Network(
+        row.id,
+        row.name,
+        kind_named(row.kind),
+        Path(row.folder),
+        NetworkConfig.model_validate(row.config),
+        row.newest_reading,
+        row.newest_arrived_at,
+    )
+
+
+def all_networks(connection: sa.Connection) -> list[Network]:
+    return [_network(row) for row in connection.execute(networks.select().order_by("name"))]
+
+
+def network_named(connection: sa.Connection, name: str) -> Network:
+    query = networks.select().where(networks.c.name == name)
+    if _NAME.fullmatch(name) and (row := connection.execute(query).first()):
+        return _network(row)
+    known = ", ".join(connection.scalars(sa.select(networks.c.name).order_by("name").limit(20)))
+    remedy = f"Use one of: {known}." if known else "Register one with `gaugecast add`."
+    raise NotFoundError(f"There is no network {name!r}. {remedy}")
+
+
+def network_by_id(connection: sa.Connection, network_id: int, *, lock: bool = False) -> Network:
+    """With `lock`, other writers of this network wait until the transaction ends."""
+    query = networks.select().where(networks.c.id == network_id)
+    return _network(
+        connection.execute(query.with_for_update(key_share=True) if lock else query).one()
+    )
+
+
+def check_name(name: str) -> None:
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"{name!r} cannot name a network, because the name goes into addresses. Use up to 64 "
+            "letters, digits, dots, dashes and underscores, starting with a letter or digit."
+        )
+
+
+def register(
+    connection: sa.Connection, name: str, kind: Kind, folder: Path, config: NetworkConfig
+) -> Network:
+    """Add a network, or give the one of that name a new folder and settings."""
+    check_name(name)
+    changes = {"folder": str(folder), "config": config.model_dump(mode="json", exclude_unset=True)}
+    statement = (
+        insert(networks)
+        .values(name=name, kind=kind.name, **changes)
+        .on_conflict_do_update(index_elements=["name"], set_=changes)
+        .returning(networks)
+    )
+    network = _network(connection.execute(statement).one())
+    if network.kind.name != kind.name:
+        raise InputError(f"{name!r} is already a {network.kind.name} network. Choose another name.")
+    return network
+
+
+def claim_poll(connection: sa.Connection, network: Network, now: datetime, until: datetime) -> bool:
+    """Whether this caller is the one to look at the network's sources between now and `until`."""
+    due = (networks.c.id == network.id) & (networks.c.poll_due_at <= now)
+    return connection.execute(networks.update().where(due).values(poll_due_at=until)).rowcount == 1

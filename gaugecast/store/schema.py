@@ -1,0 +1,183 @@
+"""The tables. Every change here needs a migration."""
+
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "%(table_name)s_pkey",
+        "fk": "%(table_name)s_%(column_0_name)s_fkey",
+        "uq": "%(table_name)s_%(column_0_N_name)s_key",
+        "ix": "%(table_name)s_%(column_0_N_name)s_index",
+    }
+)
+_TIME = sa.DateTime(timezone=True)
+
+
+def _id() -> sa.Column[int]:
+    return sa.Column("id", sa.BigInteger, sa.Identity(), primary_key=True)
+
+
+def _needed(name: str, type_: Any, default: str | None = None) -> sa.Column[Any]:
+    return sa.Column(name, type_, nullable=False, server_default=default and sa.text(default))
+
+
+def _owner(name: str) -> sa.Column[int]:
+    parent = sa.ForeignKey(f"{name}s.id", ondelete="CASCADE")
+    return sa.Column(f"{name}_id", sa.BigInteger, parent, nullable=False)
+
+
+networks = sa.Table(
+    "networks",
+    metadata,
+    _id(),
+    _needed("name", sa.Text),
+    _needed("kind", sa.Text),
+    _needed("folder", sa.Text),
+    _needed("config", JSONB),
+    _needed("created_at", _TIME, "now()"),
+    sa.Column("newest_reading", sa.Date),
+    sa.Column("newest_arrived_at", _TIME),
+    _needed("poll_due_at", _TIME, "now()"),
+    sa.UniqueConstraint("name"),
+)
+
+sources = sa.Table(
+    "sources",
+    metadata,
+    _owner("network"),
+    _needed("name", sa.Text),
+    _needed("cursor", JSONB, "'{}'"),
+    _needed("pulled_at", _TIME),
+    sa.Column("error", sa.Text),
+    sa.PrimaryKeyConstraint("network_id", "name"),
+)
+
+# One arrival of data. Nothing that belongs to a load is ever changed.
+loads = sa.Table(
+    "loads",
+    metadata,
+    _id(),
+    _owner("network"),
+    sa.Column("origin", sa.Text),
+    _needed("arrived_at", _TIME, "clock_timestamp()"),
+    sa.Index(None, "network_id", "id"),
+)
+
+# The rows of one series that one load added or revised; `store.series` gives the format.
+segments = sa.Table(
+    "segments",
+    metadata,
+    _id(),
+    _owner("network"),
+    _owner("load"),
+    _needed("table_name", sa.Text),
+    _needed("labels", ARRAY(sa.Text)),
+    _needed("columns", ARRAY(sa.Text)),
+    _needed("first_date", sa.Date),
+    _needed("last_date", sa.Date),
+    _needed("rows", sa.LargeBinary),
+    sa.Index(None, "network_id", "table_name", "labels"),
+    sa.Index(None, "load_id"),
+)
+
+# Whole versions of JSON documents and of the tables that are not series.
+documents = sa.Table(
+    "documents",
+    metadata,
+    _owner("load"),
+    _needed("name", sa.Text),
+    _needed("body", sa.JSON),
+    sa.PrimaryKeyConstraint("load_id", "name"),
+)
+
+flags = sa.Table(
+    "flags",
+    metadata,
+    _id(),
+    _owner("network"),
+    _needed("station_id", sa.Text),
+    sa.Column("depth_m", sa.Double),
+    _needed("date", sa.Date),
+    _needed("reason", sa.Text),
+    sa.Index(None, "network_id", "station_id"),
+)
+
+runs = sa.Table(
+    "runs",
+    metadata,
+    _id(),
+    _owner("network"),
+    _needed("reference_date", sa.Date),
+    _needed("version", sa.Integer),
+    _needed("trigger", sa.Text),
+    _needed("status", sa.Text, "'queued'"),
+    sa.Column("step", sa.Text),
+    _needed("attempts", sa.Integer, "0"),
+    _needed("created_at", _TIME, "clock_timestamp()"),
+    sa.Column("started_at", _TIME),
+    sa.Column("finished_at", _TIME),
+    sa.Column("error", sa.Text),
+    sa.Column("newest_reading", sa.Date),
+    sa.Column("last_load_id", sa.BigInteger),
+    sa.Column("code_version", sa.Text),
+    sa.Column("default_model", sa.Text),
+    _needed("settings", JSONB, "'{}'"),
+    _needed("steps", JSONB, "'{}'"),
+    _needed("warnings", ARRAY(sa.Text), "'{}'"),
+    sa.Column("started_from_id", sa.BigInteger),
+    _needed("memory", JSONB, "'{}'"),
+    # This key is what makes a run happen once, however many schedulers there are.
+    sa.UniqueConstraint("network_id", "reference_date", "version"),
+)
+
+forecasts = sa.Table(
+    "forecasts",
+    metadata,
+    _id(),
+    _owner("run"),
+    _needed("model", sa.Text),
+    _needed("horizons", sa.Integer),
+    _needed("levels", ARRAY(sa.Double)),
+    _needed("warnings", ARRAY(sa.Text)),
+    _needed("station_warnings", JSONB),
+    _needed("diagnostics", JSONB),
+    sa.Column("state", sa.LargeBinary),
+    sa.UniqueConstraint("run_id", "model"),
+)
+
+# One sensor's forecast: mean[horizon], sd[horizon], quantiles[horizon][level].
+sensor_forecasts = sa.Table(
+    "sensor_forecasts",
+    metadata,
+    _owner("forecast"),
+    _needed("station_id", sa.Text),
+    _needed("position", sa.Integer),
+    sa.Column("depth_m", sa.Double),
+    _needed("mean", ARRAY(sa.REAL)),
+    _needed("sd", ARRAY(sa.REAL)),
+    _needed("quantiles", ARRAY(sa.REAL, dimensions=2)),
+    sa.PrimaryKeyConstraint("forecast_id", "station_id", "position"),
+)
+
+simulations = sa.Table(
+    "simulations",
+    metadata,
+    sa.Column("key", sa.Text, primary_key=True),
+    _needed("value", sa.LargeBinary),
+    _needed("created_at", _TIME, "now()"),
+)
+
+api_keys = sa.Table(
+    "api_keys",
+    metadata,
+    _id(),
+    _needed("name", sa.Text),
+    _needed("digest", sa.Text),
+    _needed("scope", sa.Text),
+    _needed("created_at", _TIME, "now()"),
+    sa.Column("revoked_at", _TIME),
+    sa.UniqueConstraint("digest"),
+)

@@ -1,0 +1,53 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from gaugecast.errors import StoreError
+from gaugecast.store.embedded import EmbeddedPostgres
+
+
+def answers(server):
+    try:
+        psycopg.connect(server.conninfo).close()
+    except psycopg.OperationalError:
+        return False
+    return True
+
+
+def test_users_share_one_server_and_the_last_stops_it_even_after_a_kill(tmp_path):
+    home = tmp_path / "it's a long, private folder's name" / ("x" * 80)
+    home.mkdir(parents=True)
+    home.parent.chmod(0o700)
+    modes = {folder: folder.stat().st_mode for folder in (home, *home.parents)}
+    killed = (
+        "import os, sys, pathlib; from gaugecast.store.embedded import EmbeddedPostgres;"
+        "EmbeddedPostgres(pathlib.Path(sys.argv[1])).join(); os.kill(os.getpid(), 9)"
+    )
+    assert subprocess.run([sys.executable, "-c", killed, home]).returncode == -9
+    first, second = EmbeddedPostgres(home), EmbeddedPostgres(home)
+    try:
+        assert answers(first)
+        first.join()
+        second.join()
+        first.leave()
+        with psycopg.connect(second.conninfo) as connection:
+            assert connection.execute("SHOW listen_addresses").fetchone() == ("",)
+            assert Path(connection.info.host).stat().st_mode & 0o077 == 0
+    finally:
+        first.leave()
+        second.leave()
+    assert not answers(second)
+    assert {folder: folder.stat().st_mode for folder in modes} == modes
+
+
+def test_a_cluster_of_another_version_is_refused(tmp_path):
+    (tmp_path / "postgres").mkdir(mode=0o700)
+    (tmp_path / "postgres" / "data").mkdir()
+    (tmp_path / "postgres" / "data" / "PG_VERSION").write_text("12\n")
+    server = EmbeddedPostgres(tmp_path)
+    with pytest.raises(StoreError, match="made by PostgreSQL 12"):
+        server.join()
+    server.leave()
