@@ -12,7 +12,9 @@ from gaugecast.errors import InputError
 from gaugecast.files.folder import file_bytes
 from gaugecast.kind import Kind, ModelSettings
 from gaugecast.night import check_models, model_names
+from gaugecast.sources.folder import FolderSource
 from gaugecast.sources.registry import AnySource
+from gaugecast.sources.source import Source
 
 FILE_NAME = "network.toml"
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -44,6 +46,11 @@ class NetworkConfig(BaseModel):
     schedule: Schedule = Schedule()
     sources: tuple[AnySource, ...] = ()
 
+    @property
+    def all_sources(self) -> tuple[Source, ...]:
+        """The network's own folder, then those that are listed."""
+        return (FolderSource(), *self.sources)
+
     def settings(self, kind: Kind, **changes: Any) -> ModelSettings:
         return _validated(kind.settings, self.model | changes, section="model")
 
@@ -55,7 +62,7 @@ def parse_config(kind: Kind, values: Mapping[str, Any]) -> NetworkConfig:
     config = _validated(NetworkConfig, values)
     config.settings(kind)
     check_models(config.models, model_names(kind))
-    names = [source.label for source in config.sources]
+    names = [source.label for source in config.all_sources]
     if len(set(names)) < len(names):
         raise InputError(f"{FILE_NAME} has two sources of one name. Give each its own `name`.")
     return config

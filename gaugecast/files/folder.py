@@ -62,7 +62,9 @@ def read_folder(kind: Kind, folder: Path | str) -> Inputs:
         if (path := files.get(table.name))
     }
     documents = {
-        name: read_document(name, file_bytes(files[name])) for name in kind.documents if name in files
+        name: read_document(name, file_bytes(files[name]))
+        for name in kind.documents
+        if name in files
     }
     inputs = Inputs.of(kind.tables, frames, documents)
     check_inputs(kind, inputs)

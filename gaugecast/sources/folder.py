@@ -1,7 +1,9 @@
-"""The network's own folder, read again for what is new."""
+"""A folder of table files, read again for what is new."""
 
 from pathlib import Path
 from typing import Literal
+
+from pydantic import Field
 
 from gaugecast.files.folder import file_bytes, folder_files
 from gaugecast.sources.source import Delivery, Pull, Source
@@ -9,11 +11,15 @@ from gaugecast.sources.source import Delivery, Pull, Source
 
 class FolderSource(Source):
     type: Literal["folder"] = "folder"
-    poll_minutes: float = 0.5
-    path: Path
+    poll_minutes: float = Field(0.25, gt=0, le=10_080)
+    path: Path = Field(Path(), description="Relative to the network's folder")
+
+    @property
+    def label(self) -> str:
+        return self.name or ("folder" if self.path == Path() else f"folder {self.path}")
 
     def pull(self, pull: Pull) -> Delivery:
         delivery = Delivery()
-        for name, path in folder_files(pull.kind, self.path).items():
+        for name, path in folder_files(pull.kind, pull.folder / self.path).items():
             delivery.add_file(pull, name, path.name, file_bytes(path))
         return delivery

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -20,6 +21,7 @@ class Pull:
     """`cursor` is what this source's last stored delivery left; it is empty the first time."""
 
     kind: Kind
+    folder: Path
     now: datetime
     cursor: Mapping[str, Any] = field(default_factory=dict)
 

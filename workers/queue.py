@@ -1,0 +1,73 @@
+"""Putting jobs on Procrastinate's queue, inside the caller's transaction.
+
+A job only names its work. Whether a run is done is known from the table of runs, so a job that is
+carried out twice does no harm.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+import procrastinate
+import sqlalchemy as sa
+from procrastinate.exceptions import AlreadyEnqueued
+
+from gaugecast.store.database import driver
+from gaugecast.store.runs import Run
+
+#: The part of Procrastinate's table that we read.
+jobs = sa.table(
+    "procrastinate_jobs",
+    sa.column("task_name", sa.Text),
+    sa.column("status"),
+    sa.column("lock", sa.Text),
+    sa.column("args", sa.JSON),
+)
+LIVE = sa.cast(jobs.c.status, sa.Text).in_(("todo", "doing"))
+
+_DATES_A_JOB = 16
+# Never opened: every job is deferred over a connection that the caller has.
+_deferrer = procrastinate.App(connector=procrastinate.PsycopgConnector())
+
+
+def _defer(connection: sa.Connection, task: str, arguments: dict[str, Any], **options: Any) -> None:
+    # A refusal aborts the transaction it happens in, hence the savepoint.
+    with suppress(AlreadyEnqueued), connection.begin_nested():
+        _deferrer.configure_task(task, connection=driver(connection), **options).defer(**arguments)
+
+
+def defer_run(connection: sa.Connection, run: Run) -> None:
+    """A network's runs take turns, so that each can start from the one before."""
+    _defer(connection, "run", {"run_id": run.id}, lock=f"runs of {run.network_id}")
+
+
+def defer_poll(connection: sa.Connection, network_id: int) -> None:
+    name = f"poll of {network_id}"
+    _defer(
+        connection, "poll", {"network_id": network_id}, lock=name, queueing_lock=name, priority=1
+    )
+
+
+def defer_backlog(
+    connection: sa.Connection, network_id: int, day: date, dates: Sequence[date]
+) -> None:
+    """Split a campaign of simulations into small jobs, which give way to every other job."""
+    waiting = sa.select(jobs.c.args).where(LIVE, jobs.c.task_name == "backlog")
+    queued = {
+        queued_date
+        for arguments in connection.scalars(waiting)
+        if arguments["network_id"] == network_id
+        for queued_date in arguments["dates"]
+    }
+    wanted = [past.isoformat() for past in dates if past.isoformat() not in queued]
+    for start in range(0, len(wanted), _DATES_A_JOB):
+        part = wanted[start : start + _DATES_A_JOB]
+        arguments = {"network_id": network_id, "day": day.isoformat(), "dates": part}
+        _defer(connection, "backlog", arguments, priority=-1)
+
+
+def queue_depth(connection: sa.Connection) -> dict[str, int]:
+    """Jobs waiting or running, by task."""
+    query = sa.select(jobs.c.task_name, sa.func.count()).where(LIVE).group_by(jobs.c.task_name)
+    return dict(connection.execute(query).tuples().all())

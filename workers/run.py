@@ -1,0 +1,152 @@
+"""One run: pull, check, simulate, fit, publish."""
+
+import copy
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import date, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from gaugecast import __version__
+from gaugecast.errors import FitError, GaugecastError
+from gaugecast.kind import Night
+from gaugecast.night import Outcome, known_on, make_forecasts
+from gaugecast.progress import Progress, silent
+from gaugecast.store import runs
+from gaugecast.store.forecasts import store_forecast
+from gaugecast.store.inputs import last_load, read_inputs, replace_flags
+from gaugecast.store.networks import Network, network_by_id
+from gaugecast.store.simulations import DatabaseCache
+from workers.pull import pull_sources
+from workers.queue import defer_backlog
+
+_log = logging.getLogger(__name__)
+
+
+def carry_out(
+    engine: sa.Engine, run_id: int, *, now: datetime, progress: Progress = silent
+) -> runs.Run:
+    """Take a run to its end, unless it is there already, and return it.
+
+    A fault of the data or the models fails the run, with its reason. Any other error is raised and
+    leaves the run unfinished, for recovery to try again.
+    """
+    with runs.working_on(engine, run_id):
+        with engine.begin() as connection:
+            run = runs.start(connection, run_id)
+        if run is not None:
+            attempt = _Attempt(engine, run, progress)
+            try:
+                attempt.go(now)
+            except GaugecastError as error:
+                attempt.record(status="failed", error=str(error))
+                _log.warning("run %d failed: %s", run_id, error)
+    with engine.connect() as connection:
+        return runs.run_by_id(connection, run_id)
+
+
+def fill_backlog(engine: sa.Engine, network_id: int, day: date, dates: Sequence[date]) -> None:
+    """Simulate some of the past `dates` that the run of `day` found wanting."""
+    with engine.connect() as connection:
+        network = network_by_id(connection, network_id)
+        inputs = known_on(network.kind, read_inputs(connection, network), day).inputs
+    night = Night(inputs, day, network.config.settings(network.kind), DatabaseCache(engine))
+    network.kind.work_off(night, dates)
+
+
+class _Attempt:
+    def __init__(self, engine: sa.Engine, run: runs.Run, progress: Progress) -> None:
+        self._engine = engine
+        self._run = run
+        self._progress = progress
+        self._steps: dict[str, dict[str, Any]] = {}
+        self._warnings: list[str] = []
+
+    def go(self, now: datetime) -> None:
+        with self._step("pull") as report:
+            pulled = pull_sources(self._engine, self._network(), now=now)
+            report.update(asdict(pulled))
+            for label, why in pulled.errors.items():
+                self._warnings.append(f"The source {label} failed, so its data may be old. {why}")
+        network = self._network()
+        kind = network.kind
+        models = network.config.published_models(kind)
+        with self._step("check") as report:
+            night = self._check(network, report)
+            forecaster = kind.forecaster(night)
+        with self._step("simulate") as report:
+            try:
+                report.update(forecaster.simulate(models))
+            except FitError as error:
+                report["error"] = str(error)  # The fit names the models that this costs.
+        with self._step("fit") as report:
+            outcome = make_forecasts(kind, night, forecaster, models)
+            report["failures"] = outcome.failures
+            backlog = [] if "error" in self._steps["simulate"] else kind.backlog(night)
+        self.record(step="publish")
+        self._publish(network, night, outcome, backlog)
+
+    def _network(self) -> Network:
+        with self._engine.connect() as connection:
+            return network_by_id(connection, self._run.network_id)
+
+    def _check(self, network: Network, report: dict[str, Any]) -> Night:
+        day = self._run.reference_date
+        settings = network.config.settings(network.kind)
+        with self._engine.connect() as connection:
+            newest_reading = network_by_id(connection, network.id).newest_reading
+            load_id = last_load(connection, network)
+            inputs = read_inputs(connection, network, last_load_id=load_id)
+            earlier = runs.published_run(connection, network, before=day)
+        self.record(
+            last_load_id=load_id,
+            newest_reading=newest_reading,
+            started_from_id=earlier.id if earlier else None,
+            code_version=__version__,
+            settings=settings.model_dump(mode="json"),
+        )
+        screened = known_on(network.kind, inputs, day)
+        with self._engine.begin() as connection:
+            replace_flags(connection, network, screened.flags, until=day)
+        report["readings"] = len(screened.inputs[network.kind.readings.name])
+        report["flagged"] = screened.flags["reason"].value_counts().to_dict()
+        memory = copy.deepcopy(earlier.memory) if earlier else {}
+        cache = DatabaseCache(self._engine)
+        return Night(screened.inputs, day, settings, cache, self._progress, memory)
+
+    def _publish(
+        self, network: Network, night: Night, outcome: Outcome, backlog: Sequence[date]
+    ) -> None:
+        with self._engine.begin() as connection:
+            # The status goes first: of two attempts that get this far, only one passes.
+            if runs.advance(
+                connection,
+                self._run.id,
+                status="published",
+                step=None,
+                error=None,
+                default_model=outcome.lead.model,
+                memory=night.memory,
+            ):
+                for forecast in outcome.forecasts.values():
+                    store_forecast(connection, self._run.id, forecast)
+                defer_backlog(connection, network.id, night.reference_date, backlog)
+        _log.info("run %d published %s for %s", self._run.id, network.name, night.reference_date)
+
+    @contextmanager
+    def _step(self, name: str) -> Iterator[dict[str, Any]]:
+        self.record(step=name)
+        report = self._steps[name] = {}
+        started = time.monotonic()
+        yield report
+        report["seconds"] = round(time.monotonic() - started, 2)
+
+    def record(self, **changes: Any) -> None:
+        with self._engine.begin() as connection:
+            runs.advance(
+                connection, self._run.id, steps=self._steps, warnings=self._warnings, **changes
+            )
