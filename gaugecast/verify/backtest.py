@@ -53,7 +53,9 @@ def replay(
     for done, day in enumerate(dates):
         progress("Reference dates", done, len(dates))
         try:
-            night = Night(known_on(kind, inputs, day).inputs, day, settings, cache, progress, memory)
+            night = Night(
+                known_on(kind, inputs, day).inputs, day, settings, cache, progress, memory
+            )
             yield day, make_forecasts(kind, night, kind.forecaster(night), models)
         except InputError as error:
             yield day, error

@@ -1,0 +1,81 @@
+"""Routes for networks and their stations."""
+
+from typing import Annotated
+
+import pandas as pd
+from fastapi import APIRouter, Query
+
+from gaugecast.errors import InputError
+from gaugecast.store.inputs import read_stations
+from gaugecast.store.networks import all_networks
+from service import replies, views
+from service.api.parameters import Connection, Now, Paging, TheNetwork
+
+router = APIRouter(tags=["networks"])
+
+
+@router.get("/networks")
+def list_networks(
+    connection: Connection, paging: Paging, now: Now
+) -> replies.Page[replies.NetworkSummary]:
+    networks = all_networks(connection)
+    return replies.Page(
+        items=[
+            views.network_summary(connection, network, now) for network in networks[paging.items]
+        ],
+        total=len(networks),
+        next_offset=paging.next_offset(len(networks)),
+    )
+
+
+@router.get("/networks/{network}")
+def get_network(connection: Connection, network: TheNetwork, now: Now) -> replies.NetworkSummary:
+    return views.network_summary(connection, network, now)
+
+
+@router.get("/networks/{network}/stations")
+def list_stations(
+    connection: Connection,
+    network: TheNetwork,
+    paging: Paging,
+    bbox: Annotated[
+        str | None, Query(description="west,south,east,north", examples=["-11,51,-5,56"])
+    ] = None,
+    q: Annotated[str, Query(description="Part of a name or id, in any letter case")] = "",
+) -> replies.Stations:
+    """The stations as GeoJSON."""
+    stations = read_stations(connection, network)
+    if bbox is not None:
+        stations = stations[_inside(stations, bbox)]
+    found = [
+        row
+        for row in stations.astype(object).where(stations.notna(), None).to_dict("records")
+        if any(q.casefold() in row[part].casefold() for part in ("name", "station_id"))
+    ]
+    features = [
+        replies.Feature(
+            id=row["station_id"],
+            geometry=replies.Point(coordinates=(row["longitude"], row["latitude"])),
+            properties=row,
+        )
+        for row in found[paging.items]
+    ]
+    return replies.Stations(
+        features=features,
+        total=len(found),
+        next_offset=paging.next_offset(len(found)),
+        attribution=network.config.attribution,
+    )
+
+
+def _inside(stations: pd.DataFrame, bbox: str) -> pd.Series:
+    fault = f"bbox {bbox!r} is not a box. Give west,south,east,north in degrees."
+    try:
+        west, south, east, north = map(float, bbox.split(","))
+    except ValueError:
+        raise InputError(fault) from None
+    if not (-90 <= south <= north <= 90 and abs(west) <= 180 and abs(east) <= 180):
+        raise InputError(fault)
+    from_west, to_east = stations["longitude"] >= west, stations["longitude"] <= east
+    across = from_west & to_east if west <= east else from_west | to_east
+    return across & stations["latitude"].between(south, north)

@@ -1,0 +1,118 @@
+"""Routes for reading and writing sensor readings."""
+
+import datetime
+from typing import Annotated
+
+import pandas as pd
+import sqlalchemy as sa
+from fastapi import APIRouter, Depends, Query
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field
+
+from gaugecast.errors import InputError
+from gaugecast.files.consistency import check_listed
+from gaugecast.files.table import table_of
+from gaugecast.store.forecasts import find_forecast, read_state
+from gaugecast.store.inputs import Added, check_station, read_readings, read_stations, store_inputs
+from gaugecast.store.networks import Network
+from service import replies, views
+from service.api.parameters import Connection, Level, Now, Paging, StationId, TheNetwork, write_key
+
+router = APIRouter(tags=["observations"])
+
+
+@router.get("/networks/{network}/stations/{station_id:path}/observations")
+def list_observations(
+    connection: Connection,
+    network: TheNetwork,
+    station_id: StationId,
+    paging: Paging,
+    start: datetime.date | None = None,
+    end: datetime.date | None = None,
+    depth: Annotated[float | None, Query(description="Metres")] = None,
+    impute: Annotated[bool, Query(description="Add the current run's values for gaps")] = False,
+    revisions: Annotated[bool, Query(description="Add the values that were revised")] = False,
+    level: Level = 0.9,
+) -> replies.Observations:
+    """A station's readings, the newest first."""
+    check_station(connection, network, station_id)
+    if start and end and end < start:
+        raise InputError(f"The period ends ({end}) before it starts ({start}). Swap the dates.")
+    rows = read_readings(
+        connection, network, station_id, first=start, last=end, revisions=revisions
+    )
+    warnings = views.network_warnings(network)
+    if impute:
+        filled = _imputed(connection, network, station_id, level, warnings)
+        filled = filled[
+            filled["date"].dt.date.between(start or datetime.date.min, end or datetime.date.max)
+        ]
+        # A reading that came after the run has closed its gap.
+        filled = filled[~filled["date"].isin(rows["date"][rows["flag"].isna()])]
+        rows = pd.concat([rows, filled], ignore_index=True)
+    if depth is not None:
+        rows = rows[rows["depth_m"] == depth]
+    page = rows.sort_values("date", ascending=False, kind="stable").iloc[paging.items]
+    items = [
+        {"depth_m": None} | {name: value for name, value in row.items() if not pd.isna(value)}
+        for row in page.to_dict("records")
+    ]
+    return replies.Observations(
+        items=[replies.Observation.model_validate(item) for item in items],
+        total=len(rows),
+        next_offset=paging.next_offset(len(rows)),
+        network=network.name,
+        station_id=station_id,
+        variable=network.kind.variable,
+        unit=network.kind.unit,
+        level=level,
+        warnings=warnings,
+        attribution=network.config.attribution,
+    )
+
+
+def _imputed(
+    connection: sa.Connection, network: Network, station_id: str, level: float, warnings: list[str]
+) -> pd.DataFrame:
+    forecast = find_forecast(connection, network)
+    state = read_state(connection, forecast)
+    estimate = network.kind.impute(state, station_id) if state else None
+    if estimate is None:
+        warnings.append(f"The model {forecast.model} imputed nothing for this station.")
+        return pd.DataFrame({"date": pd.Series(dtype="datetime64[s]")})
+    warnings.extend(estimate.warnings)
+    rows = pd.DataFrame(views.predicted(estimate.distribution, level))
+    days = estimate.dates.astype("datetime64[s]")
+    return rows.rename(columns={"mean": "value"}).assign(date=days, imputed=True)
+
+
+class Reading(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    station_id: str = Field(max_length=200, examples=["fcre"])
+    date: datetime.date = Field(examples=["2020-07-02"])
+    depth_m: float | None = Field(None, description="For lakes", examples=[1.0])
+    value: float = Field(
+        description="In the network's unit",
+        validation_alias=AliasChoices("value", "level_m", "observation"),
+        examples=[25.3],
+    )
+
+
+class Readings(BaseModel):
+    observations: list[Reading] = Field(min_length=1, max_length=100_000)
+
+
+@router.post("/networks/{network}/observations", dependencies=[Depends(write_key)])
+def add_observations(
+    connection: Connection, network: TheNetwork, body: Readings, now: Now
+) -> replies.Stored:
+    """Store daily readings, all or none. A new value for a stored day revises it."""
+    table = network.kind.readings
+    cells = pd.DataFrame([reading.model_dump(mode="json") for reading in body.observations])
+    cells = cells.rename(columns={"value": table.values[0]}).set_axis(range(1, len(cells) + 1))
+    rows = table_of(table, "The list of observations", cells)
+    check_listed(table, rows, read_stations(connection, network))
+    stored = store_inputs(connection, network, None, {table.name: rows}, {}, now=now)
+    added = stored.get(table.name, Added(0, 0))
+    unchanged = len(rows) - added.new - added.revised
+    return replies.Stored(new=added.new, revised=added.revised, unchanged=unchanged)

@@ -1,0 +1,71 @@
+"""What several routes take from a request."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Annotated
+
+import sqlalchemy as sa
+from fastapi import Depends, HTTPException, Path, Query, Request, Security
+from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
+
+from gaugecast.store.keys import key_scope
+from gaugecast.store.networks import Network, network_named
+
+#: Postgres cannot compare text that holds NUL.
+PLAIN_TEXT = r"^[^\x00]*$"
+
+
+def _connection(request: Request) -> Iterator[sa.Connection]:
+    with request.app.state.engine.begin() as connection:
+        yield connection
+
+
+# The function's scope commits before the reply is sent, so that what is acknowledged is stored.
+Connection = Annotated[sa.Connection, Depends(_connection, scope="function")]
+
+
+def _network(connection: Connection, network: Annotated[str, Path(examples=["fcre"])]) -> Network:
+    return network_named(connection, network)
+
+
+async def _now() -> datetime:
+    return datetime.now(UTC)
+
+
+@dataclass
+class _Paging:
+    limit: Annotated[int, Query(ge=1, le=10_000, description="Items on a page")] = 1000
+    offset: Annotated[int, Query(ge=0, le=10**9, description="Items to skip")] = 0
+
+    @property
+    def items(self) -> slice:
+        return slice(self.offset, self.offset + self.limit)
+
+    def next_offset(self, total: int) -> int | None:
+        return self.items.stop if self.items.stop < total else None
+
+
+TheNetwork = Annotated[Network, Depends(_network)]
+Now = Annotated[datetime, Depends(_now)]
+Paging = Annotated[_Paging, Depends()]
+StationId = Annotated[str, Path(pattern=PLAIN_TEXT, examples=["fcre"])]
+Level = Annotated[float, Query(gt=0, le=0.9999, description="Probability within the interval")]
+
+
+def write_key(
+    connection: Connection,
+    bearer: Annotated[HTTPAuthorizationCredentials | None, Security(HTTPBearer(auto_error=False))],
+    header: Annotated[str | None, Security(APIKeyHeader(name="X-API-Key", auto_error=False))],
+) -> None:
+    key = bearer.credentials if bearer else header
+    scope = key_scope(connection, key) if key else None
+    if scope is None:
+        raise HTTPException(
+            401,
+            "Writing needs a valid API key. Make one with `gaugecast keys create`, and send it as "
+            "`Authorization: Bearer KEY`.",
+            {"WWW-Authenticate": "Bearer"},
+        )
+    if scope != "write":
+        raise HTTPException(403, "This key may only read. Use one with the scope `write`.")

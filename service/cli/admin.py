@@ -1,0 +1,107 @@
+"""Commands for whoever looks after the service: status, db, keys."""
+
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from service.cli.terminal import database, print_table, say
+
+commands = typer.Typer()
+db = typer.Typer(help="Look after the database.", no_args_is_help=True)
+keys = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
+commands.add_typer(db, name="db")
+commands.add_typer(keys, name="keys")
+
+
+@commands.command()
+def status() -> None:
+    """Show each network's data, forecast and latest run, and the queue."""
+    from gaugecast.store.networks import all_networks
+    from service.views import network_summary
+    from workers.queue import queue_depth
+
+    now = datetime.now(UTC)
+    with database() as opened, opened.engine.connect() as connection:
+        networks = [network_summary(connection, each, now) for each in all_networks(connection)]
+        waiting = queue_depth(connection)
+    if not networks:
+        print("There are no networks. Register one with `gaugecast add`, or try `gaugecast demo`.")
+        return
+    rows, troubles = [], []
+    for network in networks:
+        current, latest = network.current_run, network.latest_run
+        served = current and f"{current.reference_date}{' (stale)' if network.stale else ''}"
+        last = latest and f"{latest.reference_date} {latest.status}"
+        rows.append(
+            (network.name, network.kind, network.stations, network.newest_reading, served, last)
+        )
+        if latest and latest.error:
+            troubles.append(f"{network.name}, run of {latest.reference_date}: {latest.error}")
+        troubles += [
+            f"{network.name}, source {s.name}: {s.error}" for s in network.sources if s.error
+        ]
+    print_table(("network", "kind", "stations", "newest reading", "forecast", "latest run"), rows)
+    jobs = ", ".join(f"{count} {task}" for task, count in waiting.items()) or "none"
+    print(f"Jobs waiting or running: {jobs}", *troubles, sep="\n")
+
+
+@db.command()
+def upgrade() -> None:
+    """Make the schema, or bring it up to this version."""
+    from gaugecast.store.migrate import revisions
+
+    with database(upgrade=True):
+        print(f"The database is up to date, at schema {revisions()[-1]}.")
+
+
+class Scope(StrEnum):
+    read = "read"
+    write = "write"
+
+
+@keys.command()
+def create(
+    name: Annotated[str, typer.Argument(help="Who or what will use it.")] = "unnamed",
+    scope: Annotated[Scope, typer.Option(help="A key that may write may read too.")] = Scope.write,
+) -> None:
+    """Make a key and print it."""
+    from gaugecast.store.keys import create_key
+
+    with database() as opened, opened.engine.begin() as connection:
+        key = create_key(connection, name, scope.value)
+    say("Keep this key: it cannot be shown again.")
+    print(key)
+
+
+@keys.command("list")
+def list_() -> None:
+    """List the keys, without their secrets."""
+    from gaugecast.store.keys import list_keys
+
+    with database() as opened, opened.engine.connect() as connection:
+        found = list_keys(connection)
+    print_table(
+        ("id", "name", "scope", "created", "revoked"),
+        (
+            (
+                key.id,
+                key.name,
+                key.scope,
+                key.created_at.date(),
+                key.revoked_at and key.revoked_at.date(),
+            )
+            for key in found
+        ),
+    )
+
+
+@keys.command()
+def revoke(key_id: Annotated[int, typer.Argument(metavar="ID", min=1, max=2**63 - 1)]) -> None:
+    """Stop a key from working."""
+    from gaugecast.store.keys import revoke_key
+
+    with database() as opened, opened.engine.begin() as connection:
+        revoke_key(connection, key_id)
+    print(f"The key {key_id} is revoked.")

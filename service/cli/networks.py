@@ -1,0 +1,152 @@
+"""Commands on one network: add, run, forecast."""
+
+from datetime import UTC, date, datetime
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gaugecast.errors import GaugecastError, InputError
+from gaugecast.kinds import kind_named
+from service.cli.terminal import (
+    Folder,
+    KindName,
+    NetworkName,
+    database,
+    date_option,
+    print_table,
+    progress_display,
+    say,
+)
+
+if TYPE_CHECKING:
+    from sqlalchemy import Engine
+
+commands = typer.Typer()
+
+
+@commands.command()
+def add(
+    kind: KindName,
+    folder: Folder,
+    name: Annotated[str | None, typer.Option(help="By default the folder's name.")] = None,
+) -> None:
+    """Register a network and load its files. Repeating it loads what is new."""
+    from workers.pull import add_network
+
+    name = folder.resolve().name if name is None else name
+    network_kind = kind_named(kind)
+    with database() as opened:
+        say(f"Reading {folder}")
+        pulled = add_network(opened.engine, network_kind, folder, name, now=datetime.now(UTC))
+    for label, why in pulled.errors.items():
+        say(f"Warning: the source {label} failed. {why}")
+    rows = [
+        (label, table, added.new, added.revised)
+        for label, tables in pulled.added.items()
+        for table, added in tables.items()
+    ]
+    if rows:
+        print_table(("source", "table", "new", "revised"), rows)
+    print(f"{name} is {'loaded' if rows else 'up to date'}. Next: gaugecast run {name}")
+
+
+@commands.command()
+def run(
+    name: NetworkName,
+    day: Annotated[
+        date | None, date_option("--date", "By default as late as the data allow.")
+    ] = None,
+) -> None:
+    """Make and publish one forecast, now, in the foreground."""
+    with database() as opened:
+        run_now(opened.engine, name, day)
+
+
+def run_now(engine: "Engine", name: str, day: date | None) -> None:
+    from gaugecast.store import runs
+    from gaugecast.store.forecasts import find_forecast
+    from gaugecast.store.networks import network_named
+    from service.views import network_warnings
+    from workers.due import manual_day
+    from workers.pull import pull_sources
+    from workers.run import carry_out
+
+    now = datetime.now(UTC)
+    if day is None:
+        # The default date depends on what has arrived.
+        with engine.connect() as connection:
+            network = network_named(connection, name)
+        pull_sources(engine, network, now=now)
+    with engine.begin() as connection:
+        network = network_named(connection, name)
+        day = manual_day(network, day, now)
+        made = runs.add_run(connection, network, day, trigger="command")
+    try:
+        with progress_display() as progress:
+            made = carry_out(engine, made.id, now=now, progress=progress)
+    except KeyboardInterrupt:
+        with engine.begin() as connection:
+            runs.advance(connection, made.id, status="failed", error="Interrupted by its user.")
+        say("Interrupted. Finished simulations are kept, so the same command goes on from here.")
+        raise
+    if made.status != "published":
+        raise GaugecastError(f"The run of {name} for {day} failed. {made.error}")
+    with engine.connect() as connection:
+        lead = find_forecast(connection, network, reference_date=day, version=made.version)
+    failures = made.steps["fit"]["failures"]
+    for warning in (*network_warnings(network), *made.warnings, *lead.warnings):
+        say(f"Warning: {warning}")
+    for model, why in failures.items():
+        say(f"Warning: no forecast by {model}. {why}")
+    seconds = (made.finished_at - made.started_at).total_seconds()
+    print(
+        f"Published {name} for {day}: version {made.version}, model {lead.model}, {seconds:.0f} s."
+    )
+
+
+@commands.command()
+def forecast(
+    name: NetworkName,
+    station: Annotated[str, typer.Argument(help="The station's id.")],
+    day: Annotated[date | None, date_option("--date", "By default the latest.")] = None,
+    model: Annotated[str | None, typer.Option(help="By default the network's own.")] = None,
+    depth: Annotated[list[float] | None, typer.Option(help="Metres; may be repeated.")] = None,
+    horizon: Annotated[list[int] | None, typer.Option(help="Days; may be repeated.")] = None,
+    level: Annotated[float, typer.Option(help="Probability within the interval.")] = 0.9,
+    as_json: Annotated[bool, typer.Option("--json", help="Print it as the API does.")] = False,
+) -> None:
+    """Print a station's current forecast."""
+    from gaugecast.store.forecasts import find_forecast
+    from gaugecast.store.networks import network_named
+    from service.views import station_forecast
+
+    if not 0 < level <= 0.9999:
+        raise InputError(f"--level {level:g} is not a probability. Give one such as 0.9.")
+    with database() as opened, opened.engine.connect() as connection:
+        network = network_named(connection, name)
+        reply = station_forecast(
+            connection,
+            network,
+            find_forecast(connection, network, reference_date=day, model=model),
+            station,
+            depths=depth or (),
+            horizons=horizon or (),
+            level=level,
+            now=datetime.now(UTC),
+        )
+    if as_json:
+        print(reply.model_dump_json(indent=2))
+        return
+    stale = f", stale by {reply.age_days} days" if reply.stale else ""
+    print(
+        f"{name}, station {station}: {reply.variable} in {reply.unit}, with {level * 100:g}% "
+        f"intervals. Model {reply.model}, reference date {reply.reference_date}{stale}."
+    )
+    for warning in reply.warnings:
+        print(f"Warning: {warning}")
+    columns = ["valid_date", "horizon", "depth_m", "mean", "sd", "lower", "median", "upper"]
+    if reply.forecasts[0].depth_m is None:
+        columns.remove("depth_m")
+    print_table(columns, ([getattr(row, column) for column in columns] for row in reply.forecasts))
+    if reply.attribution:
+        print(reply.attribution)

@@ -1,0 +1,96 @@
+"""What the commands share: arguments, the database, progress and tables."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gaugecast.errors import InputError, StoreError
+from gaugecast.kinds import KIND_NAMES
+from gaugecast.progress import Progress
+
+if TYPE_CHECKING:
+    from gaugecast.store.database import Database
+
+KindName = Annotated[str, typer.Argument(metavar="KIND", help=f"One of: {', '.join(KIND_NAMES)}.")]
+Folder = Annotated[Path, typer.Argument(help="The network's folder.")]
+NetworkName = Annotated[str, typer.Argument(metavar="NAME", help="The network's name.")]
+_SECONDS_BETWEEN_LINES = 10
+
+
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a date. Write a real one as YYYY-MM-DD.") from None
+
+
+def date_option(flag: str, description: str) -> Any:
+    return typer.Option(flag, parser=_day, metavar="YYYY-MM-DD", help=description)
+
+
+@contextmanager
+def database(*, upgrade: bool = False) -> Iterator["Database"]:
+    import psycopg
+    import sqlalchemy as sa
+
+    from gaugecast.environment import read_environment
+    from gaugecast.store.database import open_database, unreachable
+
+    try:
+        with open_database(read_environment(), upgrade=upgrade) as opened:
+            yield opened
+    except (sa.exc.OperationalError, psycopg.OperationalError) as error:
+        raise StoreError(unreachable(error)) from None
+
+
+def say(message: str) -> None:
+    """For the person at the terminal, apart from the command's output."""
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress_display() -> Iterator[Progress]:
+    """Bars on a terminal; in a log, a line now and then."""
+    if not sys.stderr.isatty():
+        last: dict[str, float] = {}
+
+        def write_line(what: str, done: int, total: int) -> None:
+            if what not in last or time.monotonic() - last[what] > _SECONDS_BETWEEN_LINES:
+                last[what] = time.monotonic()
+                say(f"{what}: {done} of {total}")
+
+        yield write_line
+        return
+    from rich import console, progress
+
+    columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
+    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bars:
+        tasks: dict[str, progress.TaskID] = {}
+
+        def move_bar(what: str, done: int, total: int) -> None:
+            if what not in tasks:
+                tasks[what] = bars.add_task(what)
+            bars.update(tasks[what], completed=done, total=total, visible=done < total)
+
+        yield move_bar
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Plain aligned columns, which survive a pipe and a narrow terminal alike."""
+    cells = [list(headers), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return "-"
+    text = f"{value:.3f}" if isinstance(value, float) else str(value)
+    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -1,0 +1,128 @@
+"""Commands that measure accuracy on a folder, without a database: backtest, crossval."""
+
+import os
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gaugecast.errors import InputError
+from gaugecast.kinds import kind_named
+from service.cli.terminal import Folder, KindName, date_option, print_table, progress_display, say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gaugecast.verify.backtest import Trial
+
+commands = typer.Typer()
+Models = Annotated[
+    list[str] | None, typer.Option("--model", help="By default the kind's own; may be repeated.")
+]
+Out = Annotated[Path | None, typer.Option(help="A CSV file for every single prediction.")]
+
+
+@commands.command()
+def backtest(
+    kind: KindName,
+    folder: Folder,
+    first: Annotated[date, date_option("--from", "The first reference date.")],
+    last: Annotated[date, date_option("--to", "The last reference date.")],
+    every: Annotated[int, typer.Option(help="Days between reference dates.")] = 1,
+    horizons: Annotated[int | None, typer.Option(help="Days ahead to forecast.")] = None,
+    model: Models = None,
+    out: Out = None,
+) -> None:
+    """Forecast past reference dates, and print scores beside the baselines."""
+    from gaugecast.cache import FolderCache
+    from gaugecast.config import read_config
+    from gaugecast.environment import read_environment
+    from gaugecast.files.folder import read_folder
+    from gaugecast.verify import backtest as trials
+
+    network_kind = kind_named(kind)
+    dates = trials.reference_dates(first, last, every)
+    _check_writable(out)
+    changes = {} if horizons is None else {"horizons": horizons}
+    settings = read_config(network_kind, folder).settings(network_kind, **changes)
+    models = model or network_kind.models[:1]
+    with progress_display() as progress:
+        trial = trials.backtest(
+            network_kind,
+            read_folder(network_kind, folder),
+            dates,
+            models=models,
+            settings=settings,
+            cache=FolderCache(read_environment().home / "simulations"),
+            progress=progress,
+        )
+    _report(trial, models, out, network_kind.unit, groups=("horizon", "depth_m"))
+
+
+@commands.command()
+def crossval(
+    kind: KindName,
+    folder: Folder,
+    folds: Annotated[int, typer.Option(help="A station's fold is its row modulo this.")] = 10,
+    day: Annotated[
+        date | None, date_option("--date", "The last day fitted; by default the last with data.")
+    ] = None,
+    model: Models = None,
+    out: Out = None,
+) -> None:
+    """Predict stations left out of the fit, and print scores beside the baselines."""
+    from gaugecast.config import read_config
+    from gaugecast.files.folder import read_folder
+    from gaugecast.verify.crossval import crossval
+
+    network_kind = kind_named(kind)
+    _check_writable(out)
+    models = model or network_kind.left_out_models[:1]
+    with progress_display() as progress:
+        trial = crossval(
+            network_kind,
+            read_folder(network_kind, folder),
+            folds=folds,
+            models=models,
+            reference_date=day,
+            settings=read_config(network_kind, folder).settings(network_kind),
+            progress=progress,
+        )
+    _report(trial, models, out, network_kind.unit)
+
+
+def _check_writable(out: Path | None) -> None:
+    """Before the work, not after it."""
+    if out and (out.is_dir() or not os.access(out if out.exists() else out.parent, os.W_OK)):
+        raise InputError(f"--out {out} cannot be written. Name a file in a folder that exists.")
+
+
+def _report(
+    trial: "Trial", models: Sequence[str], out: Path | None, unit: str, groups: Sequence[str] = ()
+) -> None:
+    from gaugecast.files.export import write_csv
+    from gaugecast.verify.scores import CASE_COLUMNS, shared_cases
+
+    for note in trial.notes:
+        say(f"Warning: {note}")
+    if out:
+        write_csv(trial.cases[trial.cases["model"].isin(models)].reindex(columns=CASE_COLUMNS), out)
+    cases = shared_cases(trial.cases)
+    if cases.empty:
+        print("Nothing was observed on the predicted days, so there are no scores.")
+        return
+    print(f"Scores in {unit}, on the cases that every model predicted. Lower scores are better.")
+    for group in groups:
+        if cases[group].notna().any():
+            _print_scores(cases, [group, "model"])
+    _print_scores(cases, ["model"])
+
+
+def _print_scores(cases: "pd.DataFrame", by: list[str]) -> None:
+    from gaugecast.verify.scores import summary
+
+    table = summary(cases, by).reset_index()
+    print()
+    print_table(list(table.columns), table.itertuples(index=False))

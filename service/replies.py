@@ -1,0 +1,177 @@
+"""What the API answers, as typed models. The commands print the same."""
+
+from datetime import date, datetime
+from typing import Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, Field
+
+_Item = TypeVar("_Item")
+
+
+class Page(BaseModel, Generic[_Item]):
+    items: list[_Item]
+    total: int = Field(examples=[1])
+    next_offset: int | None = Field(description="Of the next page; null on the last")
+
+
+class Predicted(BaseModel):
+    mean: float = Field(examples=[25.1])
+    sd: float = Field(examples=[0.5])
+    median: float = Field(examples=[25.1])
+    lower: float = Field(description="Of the central interval at `level`", examples=[24.3])
+    upper: float = Field(examples=[25.9])
+
+
+class ForecastRow(Predicted):
+    valid_date: date = Field(examples=["2020-07-02"])
+    horizon: int = Field(description="Days after the reference date", examples=[1])
+    depth_m: float | None = Field(examples=[1.0])
+
+
+class MapRow(ForecastRow):
+    station_id: str = Field(examples=["fcre"])
+    latitude: float | None = Field(examples=[37.30768])
+    longitude: float | None = Field(examples=[-79.83707])
+
+
+class Issued(BaseModel):
+    """What every forecast says about itself."""
+
+    network: str = Field(examples=["fcre"])
+    variable: str = Field(examples=["temperature"])
+    unit: str = Field(examples=["degC"])
+    model: str = Field(examples=["gpbc"])
+    reference_date: date = Field(examples=["2020-07-01"])
+    version: int = Field(description="Rises with each rerun of a reference date", examples=[1])
+    run_id: int = Field(examples=[1])
+    issued_at: datetime
+    age_days: int = Field(description="Days from the reference date to today, UTC", examples=[1])
+    stale: bool = Field(description="A forecast for a later reference date is overdue")
+    warnings: list[str]
+    attribution: str
+    level: float = Field(description="Probability within `lower` and `upper`", examples=[0.9])
+
+
+class StationForecast(Issued):
+    station_id: str = Field(examples=["fcre"])
+    forecasts: list[ForecastRow]
+
+
+class NetworkForecast(Issued):
+    horizon: int = Field(examples=[1])
+    station_warnings: dict[str, list[str]]
+    forecasts: list[MapRow]
+
+
+class PointForecast(Issued):
+    latitude: float = Field(examples=[53.3])
+    longitude: float = Field(examples=[-6.6])
+    forecasts: list[ForecastRow] = Field(description="A past day has a horizon of 0 or less")
+
+
+class RunSummary(BaseModel):
+    id: int = Field(examples=[1])
+    reference_date: date = Field(examples=["2020-07-01"])
+    version: int = Field(examples=[1])
+    status: Literal["queued", "running", "published", "failed"]
+    step: str | None = Field(description="Where it is, or where it failed")
+    trigger: str = Field(examples=["schedule"])
+    attempts: int = Field(examples=[1])
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    default_model: str | None = Field(examples=["gpbc"])
+    error: str | None
+    warnings: list[str]
+
+
+class RunDetail(RunSummary):
+    code_version: str | None = Field(examples=["0.1.0"])
+    settings: dict[str, Any] = Field(description="The seed among them")
+    last_load_id: int | None = Field(description="The run saw the inputs up to this load")
+    started_from_id: int | None = Field(description="The run whose fit this one started from")
+    steps: dict[str, dict[str, Any]]
+    diagnostics: dict[str, dict[str, Any]] = Field(description="By model")
+
+
+class SourceState(BaseModel):
+    name: str = Field(examples=["folder"])
+    pulled_at: datetime
+    error: str | None
+
+
+class NetworkSummary(BaseModel):
+    name: str = Field(examples=["fcre"])
+    title: str = Field(examples=["Falling Creek Reservoir"])
+    kind: str = Field(examples=["lake"])
+    variable: str = Field(examples=["temperature"])
+    unit: str = Field(examples=["degC"])
+    models: list[str] = Field(examples=[["gpbc", "persistence"]])
+    default_model: str = Field(examples=["gpbc"])
+    stations: int = Field(examples=[1])
+    simulated: bool
+    attribution: str
+    newest_reading: date | None
+    data_age_days: int | None = Field(examples=[1])
+    stale: bool
+    latest_run: RunSummary | None
+    current_run: RunSummary | None = Field(description="The published run that is served")
+    sources: list[SourceState]
+
+
+class Point(BaseModel):
+    type: Literal["Point"] = "Point"
+    coordinates: tuple[float, float] = Field(examples=[[-79.83707, 37.30768]])
+
+
+class Feature(BaseModel):
+    type: Literal["Feature"] = "Feature"
+    id: str = Field(examples=["fcre"])
+    geometry: Point
+    properties: dict[str, Any] = Field(examples=[{"station_id": "fcre", "name": "Falling Creek"}])
+
+
+class Stations(BaseModel):
+    type: Literal["FeatureCollection"] = "FeatureCollection"
+    features: list[Feature]
+    total: int = Field(examples=[1])
+    next_offset: int | None
+    attribution: str
+
+
+class Observation(BaseModel):
+    date: date
+    depth_m: float | None = Field(examples=[1.0])
+    value: float = Field(description="As it arrived; or the mean, if imputed", examples=[25.3])
+    flag: str | None = Field(None, description="Why the models set it aside")
+    arrived_at: datetime | None = None
+    superseded: bool = Field(False, description="A later arrival revised it")
+    imputed: bool = False
+    sd: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+
+
+class Observations(Page[Observation]):
+    network: str = Field(examples=["fcre"])
+    station_id: str = Field(examples=["fcre"])
+    variable: str = Field(examples=["temperature"])
+    unit: str = Field(examples=["degC"])
+    level: float = Field(examples=[0.9])
+    warnings: list[str]
+    attribution: str
+
+
+class Stored(BaseModel):
+    new: int = Field(examples=[1])
+    revised: int = Field(examples=[0])
+    unchanged: int = Field(examples=[0])
+
+
+class Problem(BaseModel):
+    """RFC 9457."""
+
+    type: str = "about:blank"
+    title: str = Field(examples=["Not Found"])
+    status: int = Field(examples=[404])
+    detail: str = Field(examples=["There is no network 'fcr'. Use one of: fcre."])

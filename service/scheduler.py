@@ -1,0 +1,49 @@
+"""The scheduler. It only enqueues, and any number may run at once."""
+
+import asyncio
+import logging
+from datetime import UTC, datetime, timedelta
+
+import sqlalchemy as sa
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from gaugecast.environment import Environment
+from gaugecast.store.networks import all_networks, claim_poll
+from gaugecast.store.runs import claim_run
+from workers.due import due_runs
+from workers.queue import defer_poll, defer_run
+
+_log = logging.getLogger(__name__)
+
+
+def tick(engine: sa.Engine, now: datetime) -> None:
+    """Queue a look at each network's sources, and each run that is due and absent."""
+    with engine.connect() as connection:
+        networks = [n for n in all_networks(connection) if n.config.schedule.enabled]
+    for network in networks:
+        with engine.begin() as connection:
+            for day, version in due_runs(connection, network, now):
+                if run := claim_run(connection, network, day, version, trigger="schedule"):
+                    defer_run(connection, run)
+                    _log.info("run %d queued: %s for %s", run.id, network.name, day)
+        minutes = min(source.poll_minutes for source in network.config.all_sources)
+        with engine.begin() as connection:
+            if claim_poll(connection, network, now, now + timedelta(minutes=minutes)):
+                defer_poll(connection, network.id)
+
+
+async def schedule(engine: sa.Engine, environment: Environment) -> None:
+    """Tick until cancelled."""
+    scheduler = BackgroundScheduler(timezone=UTC)
+    scheduler.add_job(
+        lambda: tick(engine, datetime.now(UTC)),
+        "interval",
+        seconds=environment.tick_seconds,
+        next_run_time=datetime.now(UTC),
+        misfire_grace_time=None,
+    )
+    scheduler.start()
+    try:
+        await asyncio.Event().wait()
+    finally:
+        scheduler.shutdown()
