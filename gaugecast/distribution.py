@@ -1,5 +1,6 @@
 """Predictive distributions, held as a mean, a standard deviation and a grid of quantiles."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +37,19 @@ class Distribution:
         """From draws along the last axis."""
         quantiles = np.moveaxis(np.quantile(samples, LEVELS, axis=-1), 0, -1).astype(float)
         return cls(samples.mean(-1, dtype=float), samples.std(-1, ddof=1, dtype=float), quantiles)
+
+    @classmethod
+    def stack(cls, parts: Sequence["Distribution"], length: int) -> "Distribution":
+        """(len(parts), length), from parts of shape (length,). There may be none."""
+        shape = len(parts), length
+        return cls(
+            np.reshape([part.mean for part in parts], shape),
+            np.reshape([part.sd for part in parts], shape),
+            np.reshape([part.quantiles for part in parts], (*shape, len(LEVELS))),
+        )
+
+    def shifted(self, by: NDArray[np.float64]) -> "Distribution":
+        return Distribution(self.mean + by, self.sd, self.quantiles + by[..., None])
 
     def __getitem__(self, index: Any) -> "Distribution":
         return Distribution(self.mean[index], self.sd[index], self.quantiles[index])

@@ -86,7 +86,7 @@ class _Attempt:
         with self._step("fit") as report:
             outcome = make_forecasts(kind, night, forecaster, models)
             report["failures"] = outcome.failures
-            backlog = [] if "error" in self._steps["simulate"] else kind.backlog(night)
+            backlog = kind.backlog(night) if "simulator" in self._steps["simulate"] else []
         self.record(step="publish")
         self._publish(network, night, outcome, backlog)
 

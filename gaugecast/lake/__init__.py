@@ -1,0 +1,1 @@
+"""Lake temperature by depth: GLM ensembles, their surrogate, and its bias."""

@@ -1,0 +1,105 @@
+"""Simulated ensembles for tonight and for past reference dates, reduced to their moments."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gaugecast.errors import SimulationError
+from gaugecast.lake.weather import day_numbers
+
+Array = NDArray[np.float64]
+
+
+class Ensemble(NamedTuple):
+    """`members` (M, H, len(depths)) in °C, NaN where absent, of reference date `day`."""
+
+    day: int
+    depths: Array
+    members: NDArray[np.floating[Any]]
+    forecast_days: float
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """`count`, `mean` and `sd` (N, H, Z) of the members, for reference dates `days` (N,), counted
+    from 1970 and ending with tonight's. Where the count is 0, the others are NaN.
+
+    `forecast_days` (N,) says how far each date's weather was a real forecast.
+    """
+
+    days: NDArray[np.int64]
+    count: NDArray[np.int64]
+    mean: Array
+    sd: Array
+    forecast_days: Array
+    warnings: list[str]
+    report: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        ensembles: Iterable[Ensemble],
+        depths: Array,
+        warnings: list[str],
+        report: dict[str, Any],
+    ) -> "Campaign":
+        days, moments, forecast_days = [], [], []
+        for ensemble in ensembles:
+            members = ensemble.members.astype(float)
+            if not np.array_equal(ensemble.depths, depths):
+                members = _at_depths(members, ensemble.depths, depths)
+            count = np.isfinite(members).sum(axis=0)
+            mean = np.nansum(members, axis=0) / np.where(count, count, np.nan)
+            squares = np.nansum((members - mean) ** 2, axis=0)
+            sd = np.sqrt(squares / np.where(count, np.maximum(count - 1, 1), np.nan))
+            days.append(ensemble.day)
+            moments.append((count, mean, sd))
+            forecast_days.append(ensemble.forecast_days)
+        count, mean, sd = map(np.stack, zip(*moments, strict=True))
+        report = report | {"dates": len(days), "members_tonight": int(count[-1].max())}
+        return cls(np.array(days), count, mean, sd, np.array(forecast_days), warnings, report)
+
+
+def _at_depths(values: Array, given: Array, wanted: Array) -> Array:
+    """Linear along the last axis, and constant beyond its ends."""
+    position = np.interp(wanted, given, np.arange(len(given)))
+    above, below = np.floor(position).astype(int), np.ceil(position).astype(int)
+    return values[..., above] + (position - above) * (values[..., below] - values[..., above])
+
+
+def given_campaign(table: pd.DataFrame, depths: Array, days: range, horizons: int) -> Campaign:
+    """From the user's own `simulations`, for the reference dates in `days`."""
+    issued = day_numbers(table["reference_date"])
+    horizon = day_numbers(table["valid_date"]) - issued
+    member = table["member"].cat.codes.to_numpy()
+    depth, temperature = table["depth_m"].to_numpy(), table["temperature"].to_numpy()
+    usable = (horizon >= 1) & (horizon <= horizons) & (temperature > -5) & (temperature < 50)
+
+    def ensemble(day: int) -> Ensemble | None:
+        first, stop = np.searchsorted(issued, [day, day + 1])
+        rows = first + np.flatnonzero(usable[first:stop])
+        if not len(rows):
+            return None
+        codes, which = np.unique(member[rows], return_inverse=True)
+        given, where = np.unique(depth[rows], return_inverse=True)
+        members = np.full((len(codes), horizons, len(given)), np.nan)
+        members[which, horizon[rows] - 1, where] = temperature[rows]
+        return Ensemble(day, given, members, float(horizon[rows].max()))
+
+    tonight = ensemble(days[-1])
+    if tonight is None:
+        raise SimulationError(
+            f"simulations has no ensemble for {np.datetime64(days[-1], 'D')}. Add it, or remove "
+            "the table so that GLM is run."
+        )
+    short = f"The given simulations end at horizon {tonight.forecast_days:g}."
+    return Campaign.of(
+        filter(None, map(ensemble, days)),
+        depths,
+        [short] if tonight.forecast_days < horizons else [],
+        {"simulator": "given"},
+    )

@@ -1,0 +1,79 @@
+"""One night of a lake: its models, which share one campaign of simulations."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gaugecast.errors import InputError, SimulationError
+from gaugecast.forecast import Forecast
+from gaugecast.kind import BASELINES, Night
+from gaugecast.lake.campaign import Campaign, given_campaign
+from gaugecast.lake.record import Record
+from gaugecast.lake.simulator import Simulator
+from gaugecast.lake.surrogate import Fitter, Surrogate, observed_climatology, raw_ensemble
+from gaugecast.panel import Panel
+
+_FEWEST_DAYS = 14
+
+
+class LakeForecaster:
+    def __init__(self, night: Night, panel: Panel) -> None:
+        days = int(np.isfinite(panel.values).any(axis=0).sum())
+        if days < _FEWEST_DAYS:
+            raise InputError(
+                f"There are observations on {days} days up to {night.reference_date}, and a lake "
+                f"needs {_FEWEST_DAYS}. Choose a later date, or add earlier observations."
+            )
+        self._night, self._panel = night, panel
+        self._record = Record.of(panel)
+        self._simulated: Campaign | SimulationError | None = None
+        self._surrogates: dict[bool, tuple[Surrogate, Fitter]] = {}
+
+    def simulate(self, models: Sequence[str]) -> dict[str, Any]:
+        return self._campaign().report if set(models) - {"ogp", *BASELINES} else {}
+
+    def forecast(self, model: str) -> Forecast:
+        warnings: list[str] = []
+        diagnostics: dict[str, Any] = {}
+        if model == "ogp":
+            fitter = Fitter(self._night, model)
+            made = observed_climatology(fitter, self._record, self._night.settings.horizons)
+            diagnostics = fitter.diagnostics
+        else:
+            campaign = self._campaign()
+            warnings = campaign.warnings
+            if model == "glm":
+                made = raw_ensemble(campaign)
+            else:
+                surrogate, fitter = self._surrogate(with_phi=model != "gpbc-no-phi")
+                made = surrogate.uncorrected() if model == "gpglm" else surrogate.corrected()
+                diagnostics = dict(fitter.diagnostics)
+            diagnostics["simulations"] = campaign.report
+        day = self._night.reference_date
+        return Forecast(model, day, self._record.series, made, warnings, diagnostics=diagnostics)
+
+    def _campaign(self) -> Campaign:
+        if self._simulated is None:
+            try:
+                self._simulated = self._simulate()
+            except SimulationError as error:
+                self._simulated = error
+        if isinstance(self._simulated, SimulationError):
+            raise self._simulated
+        return self._simulated
+
+    def _simulate(self) -> Campaign:
+        given, settings = self._night.inputs["simulations"], self._night.settings
+        if given.empty:
+            return Simulator(self._night, self._panel).campaign()
+        today = int(self._record.days[-1])
+        days = range(today - int(365.25 * settings.history_years), today + 1)
+        return given_campaign(given, self._record.depths, days, settings.horizons)
+
+    def _surrogate(self, *, with_phi: bool) -> tuple[Surrogate, Fitter]:
+        if with_phi not in self._surrogates:
+            fitter = Fitter(self._night, "gpbc" if with_phi else "gpbc-no-phi")
+            surrogate = Surrogate(fitter, self._campaign(), self._record, with_phi=with_phi)
+            self._surrogates[with_phi] = surrogate, fitter
+        return self._surrogates[with_phi]

@@ -1,0 +1,55 @@
+"""The lake, as a kind of network."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gaugecast.inputs import Inputs
+from gaugecast.kind import Forecaster, Kind, Night
+from gaugecast.lake import tables
+from gaugecast.lake.namelist import tuned
+from gaugecast.lake.settings import LakeSettings
+
+if TYPE_CHECKING:
+    from gaugecast.lake.simulator import Simulator
+
+
+class Lake(Kind):
+    name = "lake"
+    variable = "temperature"
+    unit = "degC"
+    readings = tables.OBSERVATIONS
+    documents = (tables.PARAMETERS,)
+    tables = tables.TABLES
+    settings = LakeSettings
+    models = ("gpbc", "gpbc-no-phi", "gpglm", "glm", "ogp")
+
+    def validate(self, inputs: Inputs) -> None:
+        tables.check_lake(inputs)
+        tuned(inputs.documents.get(tables.PARAMETERS, {}))
+
+    def forecaster(self, night: Night) -> Forecaster:
+        from gaugecast.lake.forecaster import LakeForecaster
+
+        return LakeForecaster(night, self.panel(night.inputs, until=night.reference_date))
+
+    def write_demo(self, folder: Path, *, last_day: date) -> None:
+        from gaugecast.lake.demo import write_lake
+
+        write_lake(folder, last_day)
+
+    def backlog(self, night: Night) -> list[date]:
+        if len(night.inputs["simulations"]):
+            return []
+        return np.array(self._simulator(night).backlog(), "datetime64[D]").tolist()
+
+    def work_off(self, night: Night, dates: Sequence[date]) -> None:
+        self._simulator(night).fill(np.array(dates, "datetime64[D]").astype(np.int64).tolist())
+
+    def _simulator(self, night: Night) -> "Simulator":
+        from gaugecast.lake.simulator import Simulator
+
+        return Simulator(night, self.panel(night.inputs, until=night.reference_date))

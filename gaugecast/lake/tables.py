@@ -1,0 +1,121 @@
+"""The tables of a lake's folder, and what makes them a lake together."""
+
+from gaugecast.errors import InputError
+from gaugecast.inputs import Column, Inputs, Table, station_columns
+
+PARAMETERS = "glm_parameters.json"
+SAMPLINGS = ("00utc", "daily_mean")
+
+_WEATHER = (
+    Column("AirTemp", unit="degC"),
+    Column("ShortWave", unit="W/m2"),
+    Column("LongWave", unit="W/m2"),
+    Column("RelHum", unit="%"),
+    Column("WindSpeed", unit="m/s"),
+    Column("Rain", unit="m/day"),
+)
+WEATHER_NAMES = [column.name for column in _WEATHER]
+_DEPTH = Column("depth_m", aliases=("depth",), unit="m", bounds=(0, 2000))
+_TIME = Column("datetime", "time", aliases=("time", "date"))
+
+STATIONS = Table(
+    "stations",
+    station_columns(
+        Column("elevation_m", required=False, bounds=(-450, 7000)),
+        Column("light_extinction", required=False, bounds=(0.01, 50)),
+        Column("sampling", "text", required=False),
+    ),
+    key=("station_id",),
+)
+OBSERVATIONS = Table(
+    "observations",
+    (
+        Column("station_id", "label", aliases=("site_id",)),
+        _DEPTH,
+        Column("date", "date", aliases=("datetime",)),
+        Column("observation", aliases=("temperature",), unit="degC"),
+    ),
+    key=("station_id", "depth_m", "date"),
+    clock="date",
+    listed_in="stations",
+    only={"variable": ("temperature",)},
+)
+HYPSOGRAPHY = Table(
+    "hypsography",
+    (_DEPTH, Column("area_m2", bounds=(0, 4e11))),
+    key=("depth_m",),
+    required=False,
+)
+WEATHER = Table("weather", (_TIME, *_WEATHER), key=("datetime",), required=False, clock="datetime")
+GEFS = Table(
+    "gefs",
+    (
+        Column("reference_datetime", "time"),
+        Column("member", "label", aliases=("ensemble", "parameter")),
+        Column("datetime", "time"),
+        *_WEATHER,
+    ),
+    key=("reference_datetime", "member", "datetime"),
+    required=False,
+    clock="reference_datetime",
+)
+INFLOW = Table(
+    "inflow",
+    (_TIME, Column("FLOW", unit="m3/s"), Column("TEMP", unit="degC")),
+    key=("datetime",),
+    required=False,
+    clock="datetime",
+)
+SIMULATIONS = Table(
+    "simulations",
+    (
+        Column("reference_date", "date", aliases=("reference_datetime",)),
+        Column("member", "label", aliases=("ensemble", "parameter")),
+        Column("valid_date", "date", aliases=("datetime",)),
+        _DEPTH,
+        Column("temperature", aliases=("prediction",), unit="degC"),
+    ),
+    key=("reference_date", "member", "valid_date", "depth_m"),
+    required=False,
+    clock="reference_date",
+    only={"variable": ("temperature",)},
+)
+TABLES = (STATIONS, OBSERVATIONS, HYPSOGRAPHY, WEATHER, GEFS, INFLOW, SIMULATIONS)
+
+
+def sampling(inputs: Inputs) -> str:
+    """What a daily value is: the reading at 00 UTC, or the mean of the UTC day."""
+    return str(inputs["stations"]["sampling"].iloc[0]).strip().lower() or "daily_mean"
+
+
+def check_lake(inputs: Inputs) -> None:
+    if len(inputs["stations"]) != 1:
+        raise InputError(
+            f"stations lists {len(inputs['stations'])} stations, and a lake has one. "
+            "Give each lake its own folder."
+        )
+    if sampling(inputs) not in SAMPLINGS:
+        raise InputError(
+            f"stations has the sampling {sampling(inputs)!r}. Use {' or '.join(SAMPLINGS)}."
+        )
+    if len(inputs["simulations"]):
+        return
+    for name in ("hypsography", "weather"):
+        if inputs[name].empty:
+            raise InputError(
+                f"The table {name} is missing or empty, and GLM needs it. Add {name}.csv, or give "
+                "your own simulator's ensembles in simulations.csv."
+            )
+    basin = inputs["hypsography"].sort_values("depth_m")
+    areas = basin["area_m2"]
+    if len(basin) < 2 or not (areas.is_monotonic_decreasing and areas.iloc[0] > 0):
+        raise InputError(
+            "hypsography needs an area at two or more depths, and areas that shrink with depth. "
+            "Measure depth_m down from the surface."
+        )
+    deepest, bed = inputs["observations"]["depth_m"].max(), basin["depth_m"].iloc[-1]
+    if deepest > 1.25 * bed + 1:
+        raise InputError(
+            f"observations go down to {deepest:g} m, but hypsography ends at {bed:g} m. "
+            "Give both in metres below the surface."
+        )
