@@ -1,0 +1,1 @@
+"""River level at gauges and between them."""

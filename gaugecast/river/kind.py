@@ -1,0 +1,60 @@
+"""The river network, as a kind."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from gaugecast.forecast import Estimate, LeftOut, State
+from gaugecast.geography import nearest, on_sphere
+from gaugecast.inputs import Inputs
+from gaugecast.kind import Forecaster, Kind, Night
+from gaugecast.river import tables
+from gaugecast.river.forecaster import RiverForecaster
+from gaugecast.river.nngp import Nngp
+from gaugecast.river.rain import check_forecast_stations
+from gaugecast.river.settings import RiverSettings
+
+_FAR_KM = 50
+_NO_DATUM = (
+    "An ungauged place has no datum: values are departures from its own mean level, which is "
+    "unknown."
+)
+
+
+class River(Kind):
+    name = "river"
+    variable = "level"
+    unit = "m"
+    readings = tables.LEVELS
+    tables = tables.TABLES
+    settings = RiverSettings
+    models = ("nngp",)
+    left_out_models = ("nngp",)
+    left_out_baselines = ("idw",)
+
+    def validate(self, inputs: Inputs) -> None:
+        check_forecast_stations(inputs)
+
+    def forecaster(self, night: Night) -> Forecaster:
+        return RiverForecaster(night)
+
+    def write_demo(self, folder: Path, *, last_day: date) -> None:
+        from gaugecast.river.simulated import write_river
+
+        write_river(folder, last_day)
+
+    def point(self, state: State, latitude: float, longitude: float) -> Estimate:
+        fitted, point = Nngp.of(state), on_sphere(latitude, longitude)
+        made = fitted.place(point)
+        warnings = [_NO_DATUM]
+        if (distance := nearest(fitted.points, point[None], 1)[0].item()) > _FAR_KM:
+            warnings.append(f"The nearest gauge is {distance:.0f} km away and says little here.")
+        return Estimate(fitted.dates[0] + np.arange(len(made.mean)), made, warnings)
+
+    def impute(self, state: State, station_id: str) -> Estimate | None:
+        return Nngp.of(state).gaps(station_id)
+
+    def left_out(self, night: Night, model: str, station_ids: Sequence[str]) -> LeftOut:
+        return RiverForecaster(night, station_ids).left_out(model)

@@ -1,0 +1,12 @@
+"""The `[model]` settings of a river network."""
+
+from pydantic import Field
+
+from gaugecast.kind import ModelSettings
+
+
+class RiverSettings(ModelSettings):
+    window_days: int = Field(90, ge=10, le=3660, description="Days that nngp is fitted to")
+    neighbours: int = Field(10, ge=1, le=50, description="Gauges that each is conditioned on")
+    chains: int = Field(4, ge=2, le=32, description="Markov chains of nngp")
+    draws: int = Field(500, ge=50, le=100_000, description="Draws kept from each chain")

@@ -1,0 +1,41 @@
+"""The tables of a river network's folder."""
+
+from gaugecast.inputs import Column, Table, station_columns
+
+_STATION = Column("station_id", "label", aliases=("site_id",))
+_DATE = Column("date", "date", aliases=("datetime",))
+_RAIN = Column("rain_mm", aliases=("rain",), unit="mm")
+
+LEVELS = Table(
+    "levels",
+    (_STATION, _DATE, Column("level_m", aliases=("level",), unit="m")),
+    key=("station_id", "date"),
+    clock="date",
+    listed_in="stations",
+)
+TABLES = (
+    Table("stations", station_columns(), key=("station_id",)),
+    LEVELS,
+    Table("rain_stations", station_columns(), key=("station_id",), required=False),
+    Table(
+        "rain",
+        (_STATION, _DATE, _RAIN),
+        key=("station_id", "date"),
+        required=False,
+        clock="date",
+        listed_in="rain_stations",
+    ),
+    Table(
+        "rain_forecasts",
+        (
+            Column("reference_date", "date"),
+            _STATION,
+            Column("member", "label"),
+            Column("valid_date", "date"),
+            _RAIN,
+        ),
+        key=("reference_date", "station_id", "member", "valid_date"),
+        required=False,
+        clock="reference_date",
+    ),
+)

@@ -1,0 +1,47 @@
+"""The last days of a river network, as the arrays that its models take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gaugecast.inputs import Inputs
+from gaugecast.panel import Panel
+from gaugecast.river.rain import Rain, observed_rain, places
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Window:
+    """`levels` (n, T) in metres on `dates` (T,), which end on the reference date, at the gauges
+    that have any. `rain` starts a day earlier."""
+
+    ids: NDArray[np.str_]
+    points: Array
+    dates: NDArray[np.datetime64]
+    levels: Array
+    rain: Rain
+
+    @classmethod
+    def of(
+        cls, inputs: Inputs, reference_date: date, days: int, without: Sequence[str] = ()
+    ) -> "Window":
+        table = inputs["levels"]
+        table = table[table["date"] > np.datetime64(reference_date) - days]
+        panel = Panel.of(table[~table["station_id"].isin(without)], "level_m", until=reference_date)
+        ids = panel.series["station_id"].to_numpy().astype(str)
+        points = places(inputs["stations"].set_index("station_id").loc[ids])
+        rain_dates = np.datetime64(reference_date) + np.arange(-len(panel.dates), 1)
+        return cls(ids, points, panel.dates, panel.values, observed_rain(inputs, rain_dates))
+
+    @property
+    def series(self) -> pd.DataFrame:
+        return pd.DataFrame({"station_id": pd.array(self.ids, "str"), "depth_m": np.nan})
+
+    @property
+    def means(self) -> Array:
+        return np.nanmean(self.levels, axis=1)
