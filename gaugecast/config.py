@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from gaugecast.errors import InputError
-from gaugecast.files.folder import file_bytes
+from gaugecast.files.options import Files
+from gaugecast.files.unpack import decoded, file_bytes
 from gaugecast.kind import Kind, ModelSettings
 from gaugecast.night import check_models, model_names
 from gaugecast.sources.folder import FolderSource
@@ -44,12 +45,19 @@ class NetworkConfig(BaseModel):
     models: tuple[str, ...] = Field((), description="Models to publish, the default first")
     model: dict[str, Any] = Field({}, description="The kind's own settings")
     schedule: Schedule = Schedule()
+    files: Files = Files()
     sources: tuple[AnySource, ...] = ()
 
     @property
     def all_sources(self) -> tuple[Source, ...]:
         """The network's own folder, then those that are listed."""
         return (FolderSource(), *self.sources)
+
+    @property
+    def credit(self) -> str:
+        """The network's own attribution, and that of each provider."""
+        lines = [self.attribution, *(source.attribution for source in self.sources)]
+        return " ".join(dict.fromkeys(filter(None, lines)))
 
     def settings(self, kind: Kind, **changes: Any) -> ModelSettings:
         return _validated(kind.settings, self.model | changes, section="model")
@@ -62,6 +70,13 @@ def parse_config(kind: Kind, values: Mapping[str, Any]) -> NetworkConfig:
     config = _validated(NetworkConfig, values)
     config.settings(kind)
     check_models(config.models, model_names(kind))
+    for name in config.files.model_extra or ():
+        kind.table(name)
+    for source in config.sources:
+        if source.kinds and kind.name not in source.kinds:
+            raise InputError(
+                f"The source {source.label} cannot feed a {kind.name} network. Remove it."
+            )
     names = [source.label for source in config.all_sources]
     if len(set(names)) < len(names):
         raise InputError(f"{FILE_NAME} has two sources of one name. Give each its own `name`.")
@@ -74,9 +89,9 @@ def read_config(kind: Kind, folder: Path) -> NetworkConfig:
     if not path.exists():
         return NetworkConfig()
     try:
-        values = tomllib.loads(file_bytes(path).decode("utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML in UTF-8 ({error}). Correct it.") from error
+        values = tomllib.loads(decoded(FILE_NAME, file_bytes(path))[0])
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML ({error}). Correct it.") from error
     return parse_config(kind, values)
 
 

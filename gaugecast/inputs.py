@@ -1,12 +1,13 @@
 """A network's inputs: what tables a kind takes, and the tables themselves once read."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal
 
 import pandas as pd
 
+DailyRule = Literal["mean", "00utc", "midrange", "min", "max", "sum"]
 ColumnType = Literal["label", "text", "number", "date", "time"]
 
 
@@ -18,14 +19,16 @@ class Column:
     is float64 with NaN for missing, a `time` is datetime64[s] in UTC without a zone, and a `date`
     is a `time` at midnight. An optional column that a file lacks is present and blank.
     `bounds` refuse a file, so they are for what cannot be (a latitude of 95), not for sensor faults.
+    `censored` names the column that is 1 where this one was written as, say, "<0.5".
     """
 
     name: str
     type: ColumnType = "number"
     required: bool = True
-    aliases: tuple[str, ...] = ()
     unit: str = ""
     bounds: tuple[float, float] | None = None
+    may_be_blank: bool = False
+    censored: str = ""
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,9 @@ class Table:
     table that has one is a series, which grows, is cut at the reference date, is sorted by its key
     and has no row whose values are all missing. A table without one keeps its file's order.
     `listed_in` names the table that must hold each `station_id`. `only` keeps the rows in which a
-    column of the file, if present, has one of the given lower-case values.
+    column of the file, if present, has one of the given lower-case values. `daily` is the rule by
+    which finer readings become daily ones. With `extras`, a file's further numeric columns are kept.
+    Each of `formats` returns the sheet in a file's name and bytes, if the file is of its format.
     """
 
     name: str
@@ -46,6 +51,9 @@ class Table:
     clock: str | None = None
     listed_in: str | None = None
     only: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    daily: DailyRule | None = None
+    extras: bool = False
+    formats: tuple[Callable[[str, bytes], Any], ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -58,7 +66,8 @@ class Table:
 
     def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """`frame` with exactly this table's columns, in their order and types."""
-        frame = frame.reindex(columns=self.names)
+        extras = [name for name in frame if name not in self.names] if self.extras else []
+        frame = frame.reindex(columns=[*self.names, *extras]).astype(dict.fromkeys(extras, float))
         for column in self.columns:
             values = frame[column.name]
             if column.type == "label":
@@ -79,12 +88,27 @@ class Table:
 def station_columns(*more: Column) -> tuple[Column, ...]:
     """The columns that every table of stations has, then `more`."""
     return (
-        Column("station_id", "label", aliases=("site_id",)),
+        Column("station_id", "label"),
         Column("name", "text", required=False),
         Column("latitude", bounds=(-90, 90)),
         Column("longitude", bounds=(-180, 180)),
         *more,
     )
+
+
+def _periods(name: str) -> Table:
+    columns = (
+        Column("station_id", "text", required=False),
+        Column("depth_m", required=False, unit="m"),
+        Column("start", "time"),
+        Column("end", "time", required=False),
+        Column("note", "text", required=False),
+    )
+    return Table(name, columns, key=tuple(column.name for column in columns), required=False)
+
+
+#: Periods in which readings are set aside, and periods in which no flag applies.
+PERIOD_TABLES = (_periods("maintenance"), _periods("accepted"))
 
 
 @dataclass(frozen=True)
@@ -124,5 +148,6 @@ class Inputs:
         for table in self.tables:
             if table.clock:
                 frame = self.frames[table.name]
-                known[table.name] = frame[frame[table.clock] < end].reset_index(drop=True)
+                if not (earlier := frame[table.clock] < end).all():
+                    known[table.name] = frame[earlier].reset_index(drop=True)
         return self.replace(**known)

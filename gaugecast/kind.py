@@ -4,18 +4,19 @@ The API process loads kinds too, so a kind imports numba and torch only when it 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
+import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from gaugecast.cache import Cache, MemoryCache
 from gaugecast.errors import InputError, NotFoundError
 from gaugecast.forecast import Estimate, Forecast, LeftOut, State
-from gaugecast.inputs import Inputs, Table
+from gaugecast.inputs import DailyRule, Inputs, Table
 from gaugecast.panel import Panel
 from gaugecast.progress import Progress, silent
 
@@ -62,19 +63,20 @@ class Forecaster(Protocol):
 
 
 class Kind(ABC):
+    """What all kinds share. A kind is a `DailyKind`, or else is refitted when its inputs change."""
+
     name: ClassVar[str]
     variable: ClassVar[str]
     unit: ClassVar[str]
+    #: Those that list stations come before those that name them.
     tables: ClassVar[tuple[Table, ...]]
-    #: The table of sensor readings: `station_id`, `date`, perhaps `depth_m`, and one value.
-    readings: ClassVar[Table]
-    #: Optional JSON files of the folder, by file name.
+    #: JSON files of the folder, by file name.
     documents: ClassVar[tuple[str, ...]] = ()
     settings: ClassVar[type[ModelSettings]]
-    #: The kind's own models, the default first. BASELINES come on top.
+    #: The kind's own models, the default first.
     models: ClassVar[tuple[str, ...]]
     #: What stands in for a default model that fails, in order.
-    fallbacks: ClassVar[tuple[str, ...]] = ("persistence",)
+    fallbacks: ClassVar[tuple[str, ...]] = ()
     #: The models that `left_out` takes, the default first, and those it is compared with.
     left_out_models: ClassVar[tuple[str, ...]] = ()
     left_out_baselines: ClassVar[tuple[str, ...]] = ()
@@ -91,6 +93,16 @@ class Kind(ABC):
     def write_demo(self, folder: Path, *, last_day: date) -> None:
         """Write a small network folder with simulated sensors, whose readings end on `last_day`."""
 
+    def table(self, name: str) -> Table:
+        for table in self.tables:
+            if table.name == name:
+                return table
+        known = ", ".join(table.name for table in self.tables)
+        raise InputError(f"A {self.name} network has no table {name!r}. Use one of: {known}.")
+
+    def daily_rule(self, table: Table, stations: pd.DataFrame) -> DailyRule | None:
+        return table.daily
+
     def backlog(self, night: Night) -> list[date]:
         """Past reference dates, not yet simulated, that would improve later nights' forecasts."""
         return []
@@ -105,13 +117,41 @@ class Kind(ABC):
             f"A {self.name} network has no forecasts for ungauged places. Ask for a station."
         )
 
-    def impute(self, state: State, station_id: str) -> Estimate | None:
-        """A station's missing readings among the fitted days, if the model imputes any."""
-        return None
-
     def left_out(self, night: Night, model: str, station_ids: Sequence[str]) -> LeftOut:
         """Predict the given stations from the others."""
         raise InputError(f"A {self.name} network cannot be cross-validated. Use backtest.")
+
+
+class Limits(NamedTuple):
+    """What a sensor can read, the least change that counts as a jump and the greatest that water
+    can make, the readings that show its usual range, and whether it has a datum that can shift."""
+
+    lowest: float
+    highest: float
+    jump: float
+    impossible_jump: float
+    memory: int
+    datum: bool
+
+
+#: Given a reading and its change: "others" if other sensors bear it out, "rain", "none" or "unknown".
+Cause = Callable[[pd.Series, float], str]
+
+
+class DailyKind(Kind):
+    """A kind with daily sensor readings, forecast every night. BASELINES come on top of its models."""
+
+    #: The table of sensor readings: `station_id`, `date`, perhaps `depth_m`, and one value.
+    readings: ClassVar[Table]
+    limits: ClassVar[Limits]
+    fallbacks: ClassVar[tuple[str, ...]] = ("persistence",)
+
+    @abstractmethod
+    def causes(self, inputs: Inputs) -> Cause: ...
+
+    def impute(self, state: State, station_id: str) -> Estimate | None:
+        """A station's missing readings among the fitted days, if the model imputes any."""
+        return None
 
     def panel(self, inputs: Inputs, *, until: date | None = None) -> Panel:
         return Panel.of(inputs[self.readings.name], self.readings.values[0], until=until)

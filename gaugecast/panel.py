@@ -23,15 +23,18 @@ class Panel:
     def of(cls, readings: pd.DataFrame, value: str, *, until: date | None = None) -> "Panel":
         """Pivot `readings` (station_id, date, `value`, perhaps depth_m), from their first day to
         `until` or their last. Only sensors with a reading in that span get a row."""
-        days = readings["date"].to_numpy().astype("datetime64[D]")
+        days = day_numbers(readings["date"]).view("datetime64[D]")
         if until is not None and (later := days > np.datetime64(until)).any():
             readings, days = readings[~later], days[~later]
-        station_codes, stations = pd.factorize(readings["station_id"], sort=True)
+        labels = readings["station_id"].astype("category").cat
+        station_codes, stations = labels.codes.to_numpy().astype(np.int64), labels.categories
         if "depth_m" in readings:
             depth_codes, depths = pd.factorize(readings["depth_m"], sort=True)
         else:
-            depth_codes, depths = np.zeros(len(readings), dtype=int), np.array([np.nan])
-        rows, sensors = pd.factorize(station_codes * len(depths) + depth_codes, sort=True)
+            depth_codes, depths = 0, np.array([np.nan])
+        codes = station_codes * len(depths) + depth_codes
+        present = np.bincount(codes) > 0
+        rows, sensors = (np.cumsum(present) - 1)[codes], np.flatnonzero(present)
         series = pd.DataFrame(
             {
                 "station_id": pd.array(np.asarray(stations)[sensors // max(len(depths), 1)], "str"),
@@ -61,6 +64,11 @@ class Panel:
         known, inside = rows >= 0, (columns >= 0) & (columns < len(self.dates))
         found[np.ix_(known, inside)] = self.values[np.ix_(rows[known], columns[inside])]
         return found
+
+
+def day_numbers(times: pd.Series) -> NDArray[np.int64]:
+    """Days since 1970-01-01."""
+    return times.to_numpy().astype("datetime64[s]", copy=False).view(np.int64) // 86_400
 
 
 def series_rows(series: pd.DataFrame, wanted: pd.DataFrame) -> NDArray[np.int64]:

@@ -52,7 +52,7 @@ def network_summary(
         default_model=models[0],
         stations=len(read_stations(connection, network)),
         simulated=network.config.simulated,
-        attribution=network.config.attribution,
+        attribution=network.config.credit,
         newest_reading=network.newest_reading,
         data_age_days=_age(network.newest_reading, now) if network.newest_reading else None,
         stale=_is_stale(network, current, now),
@@ -84,7 +84,7 @@ def _issued(
         "age_days": _age(run.reference_date, now),
         "stale": _is_stale(network, run, now),
         "warnings": [*network_warnings(network), *run.warnings, *forecast.warnings, *more],
-        "attribution": network.config.attribution,
+        "attribution": network.config.credit,
         "level": level,
     }
 

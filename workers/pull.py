@@ -8,20 +8,22 @@ import sqlalchemy as sa
 
 from gaugecast.config import read_config
 from gaugecast.errors import GaugecastError, InputError
-from gaugecast.files.consistency import check_inputs
+from gaugecast.files.consistency import check_inputs, check_listed
 from gaugecast.kind import Kind
+from gaugecast.sources.gather import pull_in_turn
 from gaugecast.sources.source import Delivery, Pull
-from gaugecast.store.inputs import Added, read_inputs, store_inputs
+from gaugecast.store.inputs import Added, read_inputs, read_listings, store_inputs
 from gaugecast.store.networks import Network, all_networks, check_name, register
 from gaugecast.store.sources import note_pull, source_states
 
 
 @dataclass
 class Pulled:
-    """What each source `added`, by table, and why each of the others failed."""
+    """What each source `added`, by table, why each of the others failed, and what was left out."""
 
     added: dict[str, dict[str, Added]] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
 def add_network(engine: sa.Engine, kind: Kind, folder: Path, name: str, *, now: datetime) -> Pulled:
@@ -35,15 +37,17 @@ def add_network(engine: sa.Engine, kind: Kind, folder: Path, name: str, *, now: 
     with engine.connect() as connection:
         known = [network for network in all_networks(connection) if network.name == name]
         states = source_states(connection, known[0].id) if known else {}
+        listings = read_listings(connection, known[0]) if known else {}
     pulled, deliveries = Pulled(), {}
-    for source in config.all_sources:
-        cursor = states[source.label].cursor if source.label in states else {}
-        try:
-            deliveries[source.label] = source.pull(Pull(kind, folder, now, cursor))
-        except GaugecastError as error:
-            if source not in config.sources:
-                raise
-            pulled.errors[source.label] = str(error)
+    cursors = {label: state.cursor for label, state in states.items()}
+    for source, delivery in pull_in_turn(kind, folder, config, now, cursors, listings):
+        if isinstance(delivery, Delivery):
+            deliveries[source.label] = delivery
+            pulled.warnings += delivery.warnings
+        elif source in config.sources:
+            pulled.errors[source.label] = str(delivery)
+        else:
+            raise delivery
     with engine.begin() as connection:
         network = register(connection, name, kind, folder, config)
         for label, delivery in deliveries.items():
@@ -75,13 +79,17 @@ def pull_sources(
             continue
         if label not in pulled.errors:
             try:
+                with engine.connect() as connection:
+                    listings = read_listings(connection, network)
+                cursor, files = state.cursor if state else {}, network.config.files
                 delivery = source.pull(
-                    Pull(network.kind, network.folder, now, state.cursor if state else {})
+                    Pull(network.kind, network.folder, now, cursor, files, listings)
                 )
                 with engine.begin() as connection:
                     if added := _store(connection, network, label, delivery, now):
                         check_inputs(network.kind, read_inputs(connection, network))
                 pulled.added[label] = added
+                pulled.warnings += delivery.warnings
                 continue
             except GaugecastError as error:
                 pulled.errors[label] = str(error)
@@ -105,5 +113,9 @@ def _store(
     connection: sa.Connection, network: Network, label: str, delivery: Delivery, now: datetime
 ) -> dict[str, Added]:
     added = store_inputs(connection, network, label, delivery.frames, delivery.documents, now=now)
+    listings = read_listings(connection, network)
+    for table in map(network.kind.table, delivery.frames):
+        if table.listed_in:
+            check_listed(table, delivery.frames[table.name], listings[table.listed_in])
     note_pull(connection, network.id, label, now, cursor=delivery.cursor)
     return added

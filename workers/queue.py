@@ -70,4 +70,4 @@ def defer_backlog(
 def queue_depth(connection: sa.Connection) -> dict[str, int]:
     """Jobs waiting or running, by task."""
     query = sa.select(jobs.c.task_name, sa.func.count()).where(LIVE).group_by(jobs.c.task_name)
-    return dict(connection.execute(query).tuples().all())
+    return dict(connection.execute(query).all())

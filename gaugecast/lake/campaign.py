@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gaugecast.errors import SimulationError
-from gaugecast.lake.weather import day_numbers
+from gaugecast.panel import day_numbers
 
 Array = NDArray[np.float64]
 

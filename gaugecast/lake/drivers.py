@@ -15,8 +15,8 @@ from gaugecast.inputs import Inputs
 from gaugecast.lake.glm import Scenario
 from gaugecast.lake.settings import LakeSettings
 from gaugecast.lake.tables import sampling
-from gaugecast.lake.weather import AIR, Ensembles, Issue, StationWeather, day_numbers
-from gaugecast.panel import Panel
+from gaugecast.lake.weather import AIR, Ensembles, Issue, StationWeather
+from gaugecast.panel import Panel, day_numbers
 
 Array = NDArray[np.float64]
 #: A depth is simulated and forecast for this long after its last reading.
@@ -61,7 +61,7 @@ class Drivers:
         self._weather = StationWeather(inputs["weather"], *place)
         self._ensembles = Ensembles(inputs["gefs"], *place)
         # A daily mean needs the whole of its valid date; a reading at 00 UTC none of it.
-        self._days = settings.horizons + (sampling(inputs) == "daily_mean")
+        self._days = settings.horizons + (sampling(inputs["stations"]) == "daily_mean")
         inflow = inputs["inflow"].dropna()
         inflow = inflow[(inflow["FLOW"] >= 0) & inflow["TEMP"].between(-1, 45)]
         self._inflow_days = day_numbers(inflow["datetime"])
@@ -134,7 +134,9 @@ class Drivers:
         known = np.isfinite(plan.profile)
         forecast = self._ensembles.hours(plan.issue, plan.day, plan.days) if plan.issue else None
         observed = self._weather.hours(plan.start, lead_in + plan.days)
-        observed[max(plan.issue.first_hour if plan.issue else 0, 24 * plan.day) - 24 * plan.start :] = np.nan
+        observed[
+            max(plan.issue.first_hour if plan.issue else 0, 24 * plan.day) - 24 * plan.start :
+        ] = np.nan
         past = [self._weather.filled(window, plan.days) for window in plan.windows[: members.stop]]
         made = []
         for member in members:

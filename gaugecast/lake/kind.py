@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
-from gaugecast.inputs import Inputs
-from gaugecast.kind import Forecaster, Kind, Night
+from gaugecast.inputs import DailyRule, Inputs, Table
+from gaugecast.kind import Cause, DailyKind, Forecaster, Limits, Night
 from gaugecast.lake import tables
 from gaugecast.lake.namelist import tuned
 from gaugecast.lake.settings import LakeSettings
@@ -17,11 +18,12 @@ if TYPE_CHECKING:
     from gaugecast.lake.simulator import Simulator
 
 
-class Lake(Kind):
+class Lake(DailyKind):
     name = "lake"
     variable = "temperature"
     unit = "degC"
     readings = tables.OBSERVATIONS
+    limits = Limits(-2, 45, jump=4, impossible_jump=15, memory=10, datum=False)
     documents = (tables.PARAMETERS,)
     tables = tables.TABLES
     settings = LakeSettings
@@ -30,6 +32,24 @@ class Lake(Kind):
     def validate(self, inputs: Inputs) -> None:
         tables.check_lake(inputs)
         tuned(inputs.documents.get(tables.PARAMETERS, {}))
+
+    def daily_rule(self, table: Table, stations: pd.DataFrame) -> DailyRule | None:
+        return "00utc" if tables.sampling(stations) == "00utc" else table.daily
+
+    def causes(self, inputs: Inputs) -> Cause:
+        readings = inputs[self.readings.name]
+
+        def cause(reading: pd.Series, change: float) -> str:
+            """Mixing can bring a depth to the temperature of another, but not beyond."""
+            others = readings["observation"][
+                (readings["date"] == reading["date"]) & (readings["depth_m"] != reading["depth_m"])
+            ]
+            if others.empty:
+                return "unknown"
+            borne_out = others.min() - 2 <= reading["observation"] <= others.max() + 2
+            return "others" if borne_out else "none"
+
+        return cause
 
     def forecaster(self, night: Night) -> Forecaster:
         from gaugecast.lake.forecaster import LakeForecaster

@@ -46,7 +46,7 @@ class Simulator:
         self._today = int(np.datetime64(night.reference_date).astype(np.int64))
         self._binary = find_binary()
         self._lake = lake_namelist(night.inputs)
-        self._sampling = sampling(night.inputs)
+        self._sampling = sampling(night.inputs["stations"])
         self._drivers = Drivers(night.inputs, panel, night.settings)
         self._set_up = repr(
             (_RECIPE, binary_digest(self._binary), as_text(self._lake), self._sampling)

@@ -104,7 +104,9 @@ class Surrogate:
         bias = self._fit("bias", x, observed[seen] - self._kriging.mean(x).mean)
         shift, variance = bias.predict(self._tonight, noise=True, neighbours=_NEIGHBOURS)
         members = np.maximum(self._campaign.count[-1].ravel(), 1)
-        return self._normal(self._mean + shift, self._variance + self._spread**2 / members + variance)
+        return self._normal(
+            self._mean + shift, self._variance + self._spread**2 / members + variance
+        )
 
     def _normal(self, mean: Array, variance: Array) -> Distribution:
         shape = self._x.shape[1:3]

@@ -1,7 +1,9 @@
 """The tables of a lake's folder, and what makes them a lake together."""
 
 from gaugecast.errors import InputError
-from gaugecast.inputs import Column, Inputs, Table, station_columns
+import pandas as pd
+
+from gaugecast.inputs import PERIOD_TABLES, Column, Inputs, Table, station_columns
 
 PARAMETERS = "glm_parameters.json"
 SAMPLINGS = ("00utc", "daily_mean")
@@ -15,13 +17,13 @@ _WEATHER = (
     Column("Rain", unit="m/day"),
 )
 WEATHER_NAMES = [column.name for column in _WEATHER]
-_DEPTH = Column("depth_m", aliases=("depth",), unit="m", bounds=(0, 2000))
-_TIME = Column("datetime", "time", aliases=("time", "date"))
+_DEPTH = Column("depth_m", unit="m", bounds=(0, 2000))
+_TIME = Column("datetime", "time")
 
 STATIONS = Table(
     "stations",
     station_columns(
-        Column("elevation_m", required=False, bounds=(-450, 7000)),
+        Column("elevation_m", required=False, unit="m", bounds=(-450, 7000)),
         Column("light_extinction", required=False, bounds=(0.01, 50)),
         Column("sampling", "text", required=False),
     ),
@@ -30,19 +32,20 @@ STATIONS = Table(
 OBSERVATIONS = Table(
     "observations",
     (
-        Column("station_id", "label", aliases=("site_id",)),
+        Column("station_id", "label"),
         _DEPTH,
-        Column("date", "date", aliases=("datetime",)),
-        Column("observation", aliases=("temperature",), unit="degC"),
+        Column("date", "date"),
+        Column("observation", unit="degC"),
     ),
     key=("station_id", "depth_m", "date"),
     clock="date",
     listed_in="stations",
-    only={"variable": ("temperature",)},
+    only={"variable": ("temperature", "temp_c_mean", "water_temperature", "temp")},
+    daily="mean",
 )
 HYPSOGRAPHY = Table(
     "hypsography",
-    (_DEPTH, Column("area_m2", bounds=(0, 4e11))),
+    (_DEPTH, Column("area_m2", unit="m2", bounds=(0, 4e11))),
     key=("depth_m",),
     required=False,
 )
@@ -51,7 +54,7 @@ GEFS = Table(
     "gefs",
     (
         Column("reference_datetime", "time"),
-        Column("member", "label", aliases=("ensemble", "parameter")),
+        Column("member", "label"),
         Column("datetime", "time"),
         *_WEATHER,
     ),
@@ -69,23 +72,23 @@ INFLOW = Table(
 SIMULATIONS = Table(
     "simulations",
     (
-        Column("reference_date", "date", aliases=("reference_datetime",)),
-        Column("member", "label", aliases=("ensemble", "parameter")),
-        Column("valid_date", "date", aliases=("datetime",)),
+        Column("reference_date", "date"),
+        Column("member", "label"),
+        Column("valid_date", "date"),
         _DEPTH,
-        Column("temperature", aliases=("prediction",), unit="degC"),
+        Column("temperature", unit="degC"),
     ),
     key=("reference_date", "member", "valid_date", "depth_m"),
     required=False,
     clock="reference_date",
     only={"variable": ("temperature",)},
 )
-TABLES = (STATIONS, OBSERVATIONS, HYPSOGRAPHY, WEATHER, GEFS, INFLOW, SIMULATIONS)
+TABLES = (STATIONS, OBSERVATIONS, HYPSOGRAPHY, WEATHER, GEFS, INFLOW, SIMULATIONS, *PERIOD_TABLES)
 
 
-def sampling(inputs: Inputs) -> str:
+def sampling(stations: pd.DataFrame) -> str:
     """What a daily value is: the reading at 00 UTC, or the mean of the UTC day."""
-    return str(inputs["stations"]["sampling"].iloc[0]).strip().lower() or "daily_mean"
+    return str(stations["sampling"].iloc[0]).strip().lower() or "daily_mean"
 
 
 def check_lake(inputs: Inputs) -> None:
@@ -94,9 +97,9 @@ def check_lake(inputs: Inputs) -> None:
             f"stations lists {len(inputs['stations'])} stations, and a lake has one. "
             "Give each lake its own folder."
         )
-    if sampling(inputs) not in SAMPLINGS:
+    if sampling(inputs["stations"]) not in SAMPLINGS:
         raise InputError(
-            f"stations has the sampling {sampling(inputs)!r}. Use {' or '.join(SAMPLINGS)}."
+            f"stations has the sampling {sampling(inputs['stations'])!r}. Use {' or '.join(SAMPLINGS)}."
         )
     if len(inputs["simulations"]):
         return

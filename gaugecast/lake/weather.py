@@ -19,10 +19,6 @@ _POSSIBLE = np.array([[-70, -50, 30, 0, -1, -0.01], [60, 1500, 700, 115, 75, 10]
 _USABLE = np.array([[-70, 0, 30, 1, 0, 0], [60, 1500, 700, 100, 75, 10]])
 
 
-def day_numbers(times: pd.Series) -> NDArray[np.int64]:
-    return times.to_numpy().astype("datetime64[D]").astype(np.int64)
-
-
 def sun_height(hours: NDArray[np.int64], latitude: float, longitude: float) -> Array:
     """Cosine of the sun's zenith angle in the middle of each hour, zero at night."""
     declination = -0.409 * np.cos(2 * np.pi * (hours / 24 + 10) / 365.2425)

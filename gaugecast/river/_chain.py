@@ -140,7 +140,9 @@ def _draw_mean(
     for step in range(4):
         leap = step == 0
         stride = min(width, 1 / n + 0.5 / np.sqrt(n) * (step == 1)) if step < 3 else width
-        new = centre + width * rng.standard_normal() if leap else phi + stride * rng.standard_normal()
+        new = (
+            centre + width * rng.standard_normal() if leap else phi + stride * rng.standard_normal()
+        )
         if abs(new) < 1:
             gain = n / 2 * np.log((1 - new**2) / (1 - phi**2))
             gain += pull * (new - phi) - (precision - 1) * (new**2 - phi**2) / 2
@@ -243,7 +245,11 @@ def advance(
             noise = rng.standard_normal(3)
             if leap:
                 noise /= np.sqrt(rng.chisquare(6) / 6)
-            new = centre + (spread * noise).sum(axis=1) if leap else theta + (step * noise).sum(axis=1)
+            new = (
+                centre + (spread * noise).sum(axis=1)
+                if leap
+                else theta + (step * noise).sum(axis=1)
+            )
             proposed = _log_density(new, e, sets, gaps, priors, trial, trial_white)
             gain = proposed - current
             if leap:

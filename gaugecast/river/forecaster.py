@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gaugecast.distribution import Distribution
 from gaugecast.errors import FitError, InputError
@@ -15,6 +16,7 @@ from gaugecast.river.rain import inverse_distance
 from gaugecast.river.window import Window
 
 _FEWEST_DAYS = 10
+_NO_RAIN = "No rain is known for the reference date, so it is taken as dry."
 
 
 class RiverForecaster:
@@ -80,10 +82,7 @@ class RiverForecaster:
         return window
 
 
-_NO_RAIN = "No rain is known for the reference date, so it is taken as dry."
-
-
-def _inverse_distance_baseline(window: Window, points: np.ndarray) -> Distribution:
+def _inverse_distance_baseline(window: Window, points: NDArray[np.float64]) -> Distribution:
     """(k, T): the neighbours' anomalies by inverse distance. The spread is that of the same rule
     at the gauges, a tenth of which are left out at a time."""
     anomalies = window.levels - window.means[:, None]

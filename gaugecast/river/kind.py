@@ -9,8 +9,9 @@ import numpy as np
 from gaugecast.forecast import Estimate, LeftOut, State
 from gaugecast.geography import nearest, on_sphere
 from gaugecast.inputs import Inputs
-from gaugecast.kind import Forecaster, Kind, Night
+from gaugecast.kind import Cause, DailyKind, Forecaster, Limits, Night
 from gaugecast.river import tables
+from gaugecast.river.causes import RiseCauses
 from gaugecast.river.forecaster import RiverForecaster
 from gaugecast.river.nngp import Nngp
 from gaugecast.river.rain import check_forecast_stations
@@ -23,11 +24,13 @@ _NO_DATUM = (
 )
 
 
-class River(Kind):
+class River(DailyKind):
     name = "river"
     variable = "level"
     unit = "m"
     readings = tables.LEVELS
+    # Above any datum from the Dead Sea to the highest rivers.
+    limits = Limits(-450, 6000, jump=1, impossible_jump=10, memory=730, datum=True)
     tables = tables.TABLES
     settings = RiverSettings
     models = ("nngp",)
@@ -36,6 +39,9 @@ class River(Kind):
 
     def validate(self, inputs: Inputs) -> None:
         check_forecast_stations(inputs)
+
+    def causes(self, inputs: Inputs) -> Cause:
+        return RiseCauses(inputs)
 
     def forecaster(self, night: Night) -> Forecaster:
         return RiverForecaster(night)

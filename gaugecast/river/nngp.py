@@ -45,7 +45,9 @@ class Nngp:
     @property
     def state(self) -> State:
         bulky = ("anomalies", "rain", "rain_ahead", "imputed")
-        return {name: v.astype(np.float32) if name in bulky else v for name, v in vars(self).items()}
+        return {
+            name: v.astype(np.float32) if name in bulky else v for name, v in vars(self).items()
+        }
 
     @classmethod
     def of(cls, state: State) -> Self:
@@ -63,12 +65,16 @@ class Nngp:
             return None
         missing = np.isnan(self.anomalies[rows[0]])
         draws = self.means[rows[0]] + self._completed(rows)[:, 0, missing]
-        return Estimate(self.dates[missing], Distribution.normal(draws.mean(0), draws.std(0, ddof=1)))
+        return Estimate(
+            self.dates[missing], Distribution.normal(draws.mean(0), draws.std(0, ddof=1))
+        )
 
     def place(self, point: Array) -> Distribution:
         """Departures (T + H,) from the mean at an ungauged `point` (3,): each day's innovation is
         kriged from the nearest gauges', and the autoregression carries it on."""
-        distance, rows = (found[0] for found in nearest(self.points, point[None], int(self.neighbours)))
+        distance, rows = (
+            found[0] for found in nearest(self.points, point[None], int(self.neighbours))
+        )
         phi, variance, nugget, length = self.parameters[:, 2:].T[..., None]
         among = distances_km(self.points[rows], self.points[rows])
         covariance = variance[..., None] * np.exp(-among / length[..., None])

@@ -102,7 +102,9 @@ def rain_scenarios(
 ) -> Array:
     """Rain (n, scenarios, H) on the days after the reference date: the members of `forecast`
     (n, members, H) as far as they go, and otherwise spells of `past` (n, T)."""
-    count = _SCENARIOS if forecast is None else forecast.shape[1] * -(-_SCENARIOS // forecast.shape[1])
+    count = (
+        _SCENARIOS if forecast is None else forecast.shape[1] * -(-_SCENARIOS // forecast.shape[1])
+    )
     steps = (rng.integers(past.shape[1], size=count)[:, None] + np.arange(horizons)) % past.shape[1]
     drawn = np.nan_to_num(past[:, steps])
     if forecast is None:

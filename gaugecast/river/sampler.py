@@ -143,14 +143,19 @@ class _Chain:
         def cost(theta: Array) -> float:
             return -_chain.log_density(theta, e, model.sets, model.gaps, model.priors)
 
-        start = np.append(np.log([e.var() / 2 + 1e-6] * 2), self._state[-1].clip(*self._bounds))
+        # With a very short l the field mimics the nugget, which gives a second, false mode.
+        variances = np.log([e.var() / 2 + 1e-6] * 2)
         bounds = [(-50, 50), (-50, 50), self._bounds]
-        mode = minimize(lambda t: cost(t) / e.size, start, bounds=bounds, tol=1e-11).x
+        searches = [
+            minimize(lambda t: cost(t) / e.size, [*variances, length], bounds=bounds, tol=1e-11)
+            for length in np.linspace(*self._bounds, 7)[1::2]
+        ]
+        mode = min(searches, key=lambda search: search.fun).x
         h = 4e-4 * np.eye(3)
+        signs = ((1, 1), (1, -1), (-1, 1), (-1, -1))
         curvature = [
-            [cost(mode + a + b) - cost(mode + a - b) - cost(mode - a + b) + cost(mode - a - b) for b in h]
-            for a in h
-        ]  # fmt: skip
+            [sum(u * v * cost(mode + u * a + v * b) for u, v in signs) for b in h] for a in h
+        ]
         precision = np.array(curvature) / (4 * h[0, 0] ** 2)
         # Against a bound of l the posterior is exponential, with the slope for its rate.
         precision[2, 2] += ((cost(mode + h[2]) - cost(mode - h[2])) / (2 * h[0, 0])) ** 2

@@ -67,14 +67,18 @@ def simulated_river(
         step, lead = np.arange(days - forecast_days, days), np.arange(1, ahead + 1)
         truth = rain[:, step[:, None] + lead][:, :, None]
         error = 0.15 + 0.1 * lead
-        shared = rng.normal(size=(forecast_days, 1, ahead)) + rng.normal(size=(forecast_days, 8, ahead))
+        shared = rng.normal(size=(forecast_days, 1, ahead)) + rng.normal(
+            size=(forecast_days, 8, ahead)
+        )
         index = pd.MultiIndex.from_product(
             [ids, dates[step], range(8), pd.to_timedelta(lead, "D")],
             names=["station_id", "reference_date", "member", "lead"],
         )
         members = truth * np.exp(error * shared - error**2)
         table = pd.DataFrame({"rain_mm": members.ravel().round(1)}, index).reset_index()
-        frames["rain_forecasts"] = table.assign(valid_date=table["reference_date"] + table.pop("lead"))
+        frames["rain_forecasts"] = table.assign(
+            valid_date=table["reference_date"] + table.pop("lead")
+        )
     return frames
 
 

@@ -1,17 +1,18 @@
 """The tables of a river network's folder."""
 
-from gaugecast.inputs import Column, Table, station_columns
+from gaugecast.inputs import PERIOD_TABLES, Column, Table, station_columns
 
-_STATION = Column("station_id", "label", aliases=("site_id",))
-_DATE = Column("date", "date", aliases=("datetime",))
-_RAIN = Column("rain_mm", aliases=("rain",), unit="mm")
+_STATION = Column("station_id", "label")
+_DATE = Column("date", "date")
+_RAIN = Column("rain_mm", unit="mm")
 
 LEVELS = Table(
     "levels",
-    (_STATION, _DATE, Column("level_m", aliases=("level",), unit="m")),
+    (_STATION, _DATE, Column("level_m", unit="m")),
     key=("station_id", "date"),
     clock="date",
     listed_in="stations",
+    daily="mean",
 )
 TABLES = (
     Table("stations", station_columns(), key=("station_id",)),
@@ -24,6 +25,7 @@ TABLES = (
         required=False,
         clock="date",
         listed_in="rain_stations",
+        daily="sum",
     ),
     Table(
         "rain_forecasts",
@@ -38,4 +40,5 @@ TABLES = (
         required=False,
         clock="reference_date",
     ),
+    *PERIOD_TABLES,
 )

@@ -5,7 +5,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from gaugecast.files.folder import file_bytes, folder_files
+from gaugecast.files.folder import folder_files
+from gaugecast.files.unpack import file_bytes
 from gaugecast.sources.source import Delivery, Pull, Source
 
 

@@ -14,13 +14,7 @@ class HttpSource(Source):
     tables: dict[str, HttpUrl] = Field(description="The address of each table's file")
 
     def pull(self, pull: Pull) -> Delivery:
-        known = [table.name for table in pull.kind.tables] + list(pull.kind.documents)
         delivery = Delivery()
         for name, url in self.tables.items():
-            if name not in known:
-                raise InputError(
-                    f"A {pull.kind.name} network has no table {name!r}. "
-                    f"Use one of: {', '.join(known)}."
-                )
             delivery.add_file(pull, name, public_address(str(url)), download(str(url)))
         return delivery

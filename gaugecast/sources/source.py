@@ -6,24 +6,27 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
-from gaugecast.files.folder import read_document
-from gaugecast.files.table import read_table
+from gaugecast.files.folder import read_document, read_listed
+from gaugecast.files.options import FileOptions, Files
 from gaugecast.kind import Kind
 
 
 @dataclass(frozen=True)
 class Pull:
-    """`cursor` is what this source's last stored delivery left; it is empty the first time."""
+    """`cursor` is what this source's last stored delivery left; it is empty the first time.
+    `listings` are the tables of stations, as far as they are known."""
 
     kind: Kind
     folder: Path
     now: datetime
     cursor: Mapping[str, Any] = field(default_factory=dict)
+    files: Files = field(default_factory=Files)
+    listings: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
 
 @dataclass
@@ -31,28 +34,63 @@ class Delivery:
     """Typed frames and documents by name, stored together with the new `cursor` or not at all.
 
     A series may repeat rows delivered before. Any other table replaces this source's earlier one.
+    `notes` say how files were understood, and `warnings` what was left out.
     """
 
     frames: dict[str, pd.DataFrame] = field(default_factory=dict)
     documents: dict[str, Any] = field(default_factory=dict)
     cursor: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
-    def add_file(self, pull: Pull, name: str, file_name: str, content: bytes) -> None:
-        """Read a file as the table or document `name`, unless the last pull had the same bytes."""
-        self.cursor[name] = hashlib.sha256(content).hexdigest()
-        if self.cursor[name] == pull.cursor.get(name):
+    def add_rows(self, pull: Pull, name: str, rows: pd.DataFrame) -> None:
+        """Of two rows with one key, the later counts."""
+        table = pull.kind.table(name)
+        if name in self.frames:
+            rows = pd.concat([self.frames[name], rows], ignore_index=True)
+            rows = rows.drop_duplicates(list(table.key), keep="last")
+        rows = table.typed(rows)
+        self.frames[name] = rows.dropna(subset=table.values, how="all") if table.clock else rows
+
+    def unchanged(self, pull: Pull, mark: str, *parts: bytes | str) -> bool:
+        """Whether the last pull noted the same `parts` under `mark`."""
+        digest = hashlib.sha256()
+        for part in parts:
+            digest.update(part.encode() if isinstance(part, str) else part)
+        self.cursor[mark] = digest.hexdigest()
+        return self.cursor[mark] == pull.cursor.get(mark)
+
+    def add_file(
+        self, pull: Pull, name: str, file_name: str, content: bytes, own: FileOptions | None = None
+    ) -> None:
+        """Read a file as the table or document `name`, unless the last pull read the same."""
+        kind, options = pull.kind, pull.files.of(name).overlaid(own)
+        listings = {**pull.listings, **self.frames}
+        stations = (
+            None if name in kind.documents else listings.get(kind.table(name).listed_in or "")
+        )
+        # Which columns of a wide table count depends on the stations that are listed.
+        ids = "" if stations is None else repr(sorted(stations["station_id"]))
+        if self.unchanged(pull, f"{name} {file_name}", content, options.model_dump_json(), ids):
             return
-        if name in pull.kind.documents:
+        if name in kind.documents:
             self.documents[name] = read_document(file_name, content)
-        else:
-            table = next(table for table in pull.kind.tables if table.name == name)
-            self.frames[name] = read_table(table, file_name, content)
+            return
+        read = read_listed(kind, name, file_name, content, options, listings)
+        self.add_rows(pull, name, read.rows)
+        self.notes.append(f"{file_name} as {name}: {'; '.join(read.notes)}.")
+        self.warnings += [f"{file_name}, {fault}. The row is left out." for fault in read.rejected]
 
 
 class Source(BaseModel, ABC):
     """One `[[sources]]` entry of `network.toml`."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    #: The provider's credit line, which every reply carries.
+    attribution: ClassVar[str] = ""
+    #: The kinds of network that it can feed; all if empty.
+    kinds: ClassVar[tuple[str, ...]] = ()
 
     type: str
     name: str = Field("", max_length=100, description="Tells two sources of one type apart")

@@ -74,7 +74,7 @@ def run_diagnostics(connection: sa.Connection, run_id: int) -> dict[str, Any]:
     query = sa.select(forecasts.c.model, forecasts.c.diagnostics).where(
         forecasts.c.run_id == run_id
     )
-    return dict(connection.execute(query.order_by(forecasts.c.id)).tuples().all())
+    return dict(connection.execute(query.order_by(forecasts.c.id)).all())
 
 
 def find_forecast(

@@ -8,6 +8,7 @@ from typing import Any
 import orjson
 import pandas as pd
 import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import distinct_on
 
 from gaugecast.errors import InputError, NotFoundError
 from gaugecast.inputs import Inputs, Table
@@ -44,7 +45,7 @@ def store_inputs(
     for name, rows in frames.items():
         table = tables[name]
         if not table.clock:
-            bodies[name] = table.typed(rows).to_dict("list")
+            bodies[name] = _as_lists(table.typed(rows))
         elif len((change := find_change(connection, network.id, table, rows, origin)).rows):
             series[name] = change.rows
             added[name] = Added(change.new, change.revised)
@@ -66,6 +67,11 @@ def store_inputs(
     if (readings := series.get(network.kind.readings.name)) is not None:
         _note_newest(connection, network, readings["date"].max().date(), now)
     return added
+
+
+def _as_lists(rows: pd.DataFrame) -> dict[str, list[Any]]:
+    times = {name: rows[name].astype("str") for name in rows if rows[name].dtype.kind == "M"}
+    return dict(rows.assign(**times).to_dict("list"))
 
 
 def _note_newest(connection: sa.Connection, network: Network, newest: date, now: datetime) -> None:
@@ -91,7 +97,7 @@ def _versions(
         sa.select(loads.c.id, loads.c.origin, documents.c.body)
         .join_from(documents, loads)
         .where(loads.c.network_id == network.id, documents.c.name == name)
-        .distinct(loads.c.origin)
+        .ext(distinct_on(loads.c.origin))
         .order_by(loads.c.origin, loads.c.id.desc())
     )
     if last_load_id is not None:
@@ -107,13 +113,19 @@ def read_listing(
     versions = _versions(connection, network, table.name, last_load_id).values()
     if not versions:
         return table.empty()
-    rows = pd.concat([pd.DataFrame(body) for body in versions])
+    rows = pd.concat([pd.DataFrame(body) for body in versions], ignore_index=True)
     return table.typed(rows.drop_duplicates(list(table.key), keep="last").reset_index(drop=True))
 
 
 def read_stations(connection: sa.Connection, network: Network) -> pd.DataFrame:
-    table = next(table for table in network.kind.tables if table.name == "stations")
-    return read_listing(connection, network, table)
+    return read_listing(connection, network, network.kind.table("stations"))
+
+
+def read_listings(connection: sa.Connection, network: Network) -> dict[str, pd.DataFrame]:
+    """The tables that list stations, by name."""
+    kind = network.kind
+    names = {table.listed_in for table in kind.tables if table.listed_in}
+    return {name: read_listing(connection, network, kind.table(name)) for name in names}
 
 
 def check_station(connection: sa.Connection, network: Network, station_id: str) -> None:
@@ -180,7 +192,7 @@ def read_readings(
     rows = rows.rename(columns={table.values[0]: "value"})
     rows = rows.reindex(columns=["date", "depth_m", "value", "load_id", "superseded"])
     arrivals = sa.select(loads.c.id, loads.c.arrived_at).where(loads.c.network_id == network.id)
-    rows["arrived_at"] = rows["load_id"].map(dict(connection.execute(arrivals).tuples().all()))
+    rows["arrived_at"] = rows["load_id"].map(dict(connection.execute(arrivals).all()))
     flagged = sa.select(flags.c.date, flags.c.depth_m, flags.c.reason).where(
         flags.c.network_id == network.id, flags.c.station_id == station_id
     )

@@ -21,7 +21,7 @@ class DatabaseCache:
     def get(self, keys: Collection[str]) -> dict[str, bytes]:
         query = sa.select(simulations.c.key, simulations.c.value).where(_among(keys))
         with self._engine.connect() as connection:
-            return dict(connection.execute(query).tuples().all())
+            return dict(connection.execute(query).all())
 
     def put(self, key: str, value: bytes) -> None:
         with self._engine.begin() as connection:

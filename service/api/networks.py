@@ -64,7 +64,7 @@ def list_stations(
         features=features,
         total=len(found),
         next_offset=paging.next_offset(len(found)),
-        attribution=network.config.attribution,
+        attribution=network.config.credit,
     )
 
 

@@ -10,6 +10,7 @@ from pydantic import AliasChoices, BaseModel, ConfigDict, Field
 
 from gaugecast.errors import InputError
 from gaugecast.files.consistency import check_listed
+from gaugecast.files.sheet import sheet_of
 from gaugecast.files.table import table_of
 from gaugecast.store.forecasts import find_forecast, read_state
 from gaugecast.store.inputs import Added, check_station, read_readings, read_stations, store_inputs
@@ -66,7 +67,7 @@ def list_observations(
         unit=network.kind.unit,
         level=level,
         warnings=warnings,
-        attribution=network.config.attribution,
+        attribution=network.config.credit,
     )
 
 
@@ -109,8 +110,8 @@ def add_observations(
     """Store daily readings, all or none. A new value for a stored day revises it."""
     table = network.kind.readings
     cells = pd.DataFrame([reading.model_dump(mode="json") for reading in body.observations])
-    cells = cells.rename(columns={"value": table.values[0]}).set_axis(range(1, len(cells) + 1))
-    rows = table_of(table, "The list of observations", cells)
+    cells = cells.rename(columns={"value": table.values[0]})
+    rows = table_of(table, "The list of observations", sheet_of(cells, "JSON")).rows
     check_listed(table, rows, read_stations(connection, network))
     stored = store_inputs(connection, network, None, {table.name: rows}, {}, now=now)
     added = stored.get(table.name, Added(0, 0))

@@ -40,6 +40,8 @@ def add(
         pulled = add_network(opened.engine, network_kind, folder, name, now=datetime.now(UTC))
     for label, why in pulled.errors.items():
         say(f"Warning: the source {label} failed. {why}")
+    for warning in pulled.warnings:
+        say(f"Warning: {warning}")
     rows = [
         (label, table, added.new, added.revised)
         for label, tables in pulled.added.items()

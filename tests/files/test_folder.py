@@ -40,7 +40,7 @@ def test_a_missing_table_or_column_is_named(tmp_path):
         ("2021-07-01,001,high", "line 602.*'high'.*not a number"),
         ("2021-07-01,,1.0", "line 602.*blank"),
         ("2021-07-01,1,1.0", "unknown station '1'"),
-        ("2021-06-30,001,7.0", "line 602.*other values"),
+        ("2021-06-30,001,7.0", "line 602.*line 121 with other values"),
     ],
 )
 def test_a_bad_row_is_named(tmp_path, row, message):

@@ -39,8 +39,7 @@ def test_changing_any_data_after_the_reference_date_changes_no_forecast(engine, 
     for table in kind.tables:
         for path in (tmp_path / "b").glob(f"{table.name}.csv*") if table.clock else ():
             rows = pd.read_csv(path, dtype=str)
-            spellings = next((c.name, *c.aliases) for c in table.columns if c.name == table.clock)
-            later = rows[rows.columns.intersection(spellings)[0]].str[:10] > str(day)
+            later = rows[table.clock].str[:10] > str(day)
             for column in rows.columns.intersection(table.values):
                 rows.loc[later, column] = (rows[column].astype(float) * 0.5 + 0.01).astype(str)
             rows[~later | (np.arange(len(rows)) % 3 > 0)].to_csv(path, index=False)

@@ -1,0 +1,59 @@
+"""Stamps to UTC, and readings finer than daily to daily values."""
+
+from collections.abc import Sequence
+from datetime import tzinfo
+
+import numpy as np
+import pandas as pd
+
+_DAY = 86_400
+
+
+def in_utc(
+    clock: pd.Series, offset: pd.Series, zone: tzinfo | None, sensor: pd.Series
+) -> pd.Series:
+    """A clock without an offset is in `zone`, or else UTC. NaT for a time that the zone skips.
+
+    A time that the zone repeats is summer time when a `sensor` gives it first, and then winter time.
+    """
+    utc = clock - pd.to_timedelta(offset.fillna(0), unit="s").astype("timedelta64[s]")
+    local = offset.isna()
+    if zone is None or not local.any():
+        return utc
+    repeats = pd.DataFrame({"sensor": sensor, "clock": clock})
+    newest_first = clock.iloc[0] > clock.iloc[-1]
+    summer = ~repeats.duplicated(keep="last" if newest_first else "first")
+    zoned = clock.dt.tz_localize(zone, ambiguous=summer.to_numpy(), nonexistent="NaT")
+    return zoned.dt.tz_convert(None).where(local, utc)
+
+
+def spacing(times: pd.Series, sensor: pd.Series) -> pd.Series:
+    """The usual seconds between a sensor's readings in each row's month, a day at most."""
+    rows = pd.DataFrame({"sensor": sensor, "time": times}).sort_values(["sensor", "time"])
+    gap = rows.groupby("sensor")["time"].diff().dt.total_seconds().replace(0, np.nan)
+    nearest = np.fmin(gap, gap.shift(-1)).fillna(_DAY).clip(upper=_DAY)
+    month = rows["time"].to_numpy().astype("datetime64[M]").astype(np.int64)
+    return nearest.groupby([rows["sensor"], month]).transform("median").reindex(times.index)
+
+
+def daily_values(
+    rows: pd.DataFrame, sensors: Sequence[str], value: str, rule: str, completeness: float
+) -> tuple[pd.DataFrame, int]:
+    """One row for each sensor and UTC day of `date`, and how many days were too incomplete.
+
+    The rule `00utc` takes the reading nearest midnight, within an hour.
+    """
+    sensor = rows.groupby(list(sensors), observed=True).ngroup()
+    rows = rows.assign(share=spacing(rows["date"], sensor) / _DAY).dropna(subset=value)
+    key = [*sensors, "date"]
+    if rule == "00utc":
+        days = rows["date"].dt.round("D")
+        rows = rows.assign(date=days, off=(rows["date"] - days).abs()).sort_values("off")
+        nearest = rows.drop_duplicates(key)
+        whole = nearest["off"] <= pd.Timedelta(hours=1)
+        return nearest.loc[whole, [*key, value]].sort_values(key), int((~whole).sum())
+    days = rows.assign(date=rows["date"].dt.floor("D")).groupby(key, observed=True)
+    values = days[value]
+    made = (values.min() + values.max()) / 2 if rule == "midrange" else values.agg(rule)
+    whole = days["share"].sum() >= completeness - 1e-9
+    return made[whole].round(9).reset_index(), int((~whole).sum())

@@ -1,0 +1,73 @@
+"""The `[files]` settings, which settle what a file does not say about itself."""
+
+import codecs
+import re
+from datetime import timedelta, timezone, tzinfo
+from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from gaugecast.inputs import DailyRule
+
+
+def zone_named(name: str) -> tzinfo:
+    """An IANA zone such as Europe/Dublin, or a fixed offset such as UTC-5 or +05:30."""
+    if fixed := re.fullmatch(r"(?:UTC)?([+-])(\d\d?)(?::?(\d\d))?", name):
+        offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+        return timezone(offset if fixed[1] == "+" else -offset)
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError("give a zone such as Europe/Dublin, or an offset such as UTC-5") from None
+
+
+class FileOptions(BaseModel):
+    """How to read one table's files."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    timezone: str | None = Field(None, description="Of times without an offset; by default UTC")
+    encoding: str | None = None
+    columns: dict[str, str] = Field({}, description="The file's header for each of our columns")
+    units: dict[str, str] = Field({}, description="The file's unit for each of our columns")
+    missing: tuple[str | float, ...] = Field((), description="Further marks of a missing value")
+    station_id: str | None = Field(None, description="The one station to take from the file")
+    where: dict[str, tuple[str, ...]] = Field({}, description="Keep rows with one of these values")
+    daily: DailyRule | None = None
+    completeness: float = Field(0.75, ge=0, le=1, description="Least share of a day's readings")
+    bad_rows: Literal["refuse", "skip"] = "refuse"
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            zone_named(name)
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            b"a".decode(codecs.lookup(name or "utf-8").name, "ignore")
+        except LookupError:
+            raise ValueError("give an encoding such as utf-8 or cp1250") from None
+        return name
+
+    def overlaid(self, other: "FileOptions | None") -> "FileOptions":
+        """These options, but for those that `other` sets."""
+        given = {name: getattr(other, name) for name in other.model_fields_set} if other else {}
+        return self.model_copy(update=given)
+
+
+class Files(FileOptions):
+    """Options for every file of a network; a section named after a table overrules them."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, FileOptions]
+
+    def of(self, table: str) -> FileOptions:
+        common = {name: getattr(self, name) for name in FileOptions.model_fields}
+        return FileOptions(**common).overlaid((self.model_extra or {}).get(table))

@@ -1,0 +1,65 @@
+"""Pulling all of a network's sources in turn, and joining what they bring without a database."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gaugecast.config import NetworkConfig
+from gaugecast.errors import GaugecastError
+from gaugecast.files.consistency import check_inputs
+from gaugecast.inputs import Inputs
+from gaugecast.kind import Kind
+from gaugecast.sources.source import Delivery, Pull, Source
+
+
+def pull_in_turn(
+    kind: Kind,
+    folder: Path,
+    config: NetworkConfig,
+    now: datetime,
+    cursors: Mapping[str, Mapping[str, Any]],
+    listings: Mapping[str, pd.DataFrame],
+) -> Iterator[tuple[Source, Delivery | GaugecastError]]:
+    """Each source sees the stations of those before it."""
+    known = Delivery(dict(listings))
+    for source in config.all_sources:
+        pull = Pull(kind, folder, now, cursors.get(source.label, {}), config.files, known.frames)
+        try:
+            delivery = source.pull(pull)
+        except GaugecastError as error:
+            yield source, error
+            continue
+        for name in {table.listed_in for table in kind.tables} & delivery.frames.keys():
+            known.add_rows(pull, str(name), delivery.frames[str(name)])
+        yield source, delivery
+
+
+def gather(
+    kind: Kind, folder: Path, config: NetworkConfig, now: datetime
+) -> tuple[Inputs, Delivery, list[str]]:
+    """The joined inputs, not yet checked; the notes and warnings; and why sources failed."""
+    joined, errors = Delivery(), []
+    for source, delivery in pull_in_turn(kind, folder, config, now, {}, {}):
+        if isinstance(delivery, GaugecastError):
+            errors.append(f"The source {source.label} failed. {delivery}")
+            continue
+        for name, rows in delivery.frames.items():
+            joined.add_rows(Pull(kind, folder, now), name, rows)
+        joined.documents |= delivery.documents
+        joined.notes += delivery.notes
+        joined.warnings += delivery.warnings
+    return Inputs.of(kind.tables, joined.frames, joined.documents), joined, errors
+
+
+def read_network(
+    kind: Kind, folder: Path, config: NetworkConfig, now: datetime
+) -> tuple[Inputs, list[str]]:
+    """The checked inputs of a folder and its sources, with warnings of what was left out."""
+    inputs, joined, errors = gather(kind, folder, config, now)
+    if errors:
+        raise GaugecastError(" ".join(errors))
+    check_inputs(kind, inputs)
+    return inputs, joined.warnings
