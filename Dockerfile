@@ -1,15 +1,10 @@
 # GLM's wheels stop at Python 3.12.
 FROM python:3.11-slim-bookworm
 
-# Where to find PyTorch's CPU build; the default Linux build carries gigabytes of CUDA.
-ARG TORCH_INDEX=https://download.pytorch.org/whl/cpu
 ENV PIP_NO_CACHE_DIR=1 PYTHONUNBUFFERED=1
 
 WORKDIR /src
-COPY constraints.txt .
-RUN pip install --constraint constraints.txt --no-deps \
-    --index-url "$TORCH_INDEX" torch
-COPY pyproject.toml README.md LICENSE ./
+COPY constraints.txt pyproject.toml README.md LICENSE ./
 COPY gaugecast gaugecast
 COPY workers workers
 COPY service service

@@ -6,16 +6,17 @@ from datetime import time
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, HttpUrl, ValidationError, field_validator
 
 from gaugecast.errors import InputError
 from gaugecast.files.options import Files
 from gaugecast.files.unpack import decoded, file_bytes
-from gaugecast.kind import Kind, ModelSettings
+from gaugecast.kind import DailyKind, Kind, ModelSettings
 from gaugecast.night import check_models, model_names
 from gaugecast.sources.folder import FolderSource
 from gaugecast.sources.registry import AnySource
 from gaugecast.sources.source import Source
+from gaugecast.thresholds import Threshold
 
 FILE_NAME = "network.toml"
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -36,6 +37,13 @@ class Schedule(BaseModel):
         return run_at.replace(tzinfo=None)
 
 
+class Webhook(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    url: HttpUrl
+    secret_variable: str = Field("GAUGECAST_WEBHOOK_SECRET", description="Holds the signing secret")
+
+
 class NetworkConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -46,6 +54,9 @@ class NetworkConfig(BaseModel):
     model: dict[str, Any] = Field({}, description="The kind's own settings")
     schedule: Schedule = Schedule()
     files: Files = Files()
+    thresholds: tuple[Threshold, ...] = ()
+    webhook: Webhook | None = None
+    keep_days: int | None = Field(None, ge=1, le=10**5, description="Older forecasts are deleted")
     sources: tuple[AnySource, ...] = ()
 
     @property
@@ -77,6 +88,12 @@ def parse_config(kind: Kind, values: Mapping[str, Any]) -> NetworkConfig:
             raise InputError(
                 f"The source {source.label} cannot feed a {kind.name} network. Remove it."
             )
+    if len({threshold.name for threshold in config.thresholds}) < len(config.thresholds):
+        raise InputError(f"{FILE_NAME} has two thresholds of one name. Give each its own `name`.")
+    if config.thresholds and not isinstance(kind, DailyKind):
+        raise InputError(
+            f"A {kind.name} network takes no thresholds. Remove them from {FILE_NAME}."
+        )
     names = [source.label for source in config.all_sources]
     if len(set(names)) < len(names):
         raise InputError(f"{FILE_NAME} has two sources of one name. Give each its own `name`.")

@@ -13,6 +13,8 @@ _LOWER = [0.001, 0.005, 0.01, 0.025, *np.arange(1, 10) / 20]
 LEVELS = np.round([*_LOWER, 0.5, *(1 - p for p in reversed(_LOWER))], 6)
 #: Their normal scores, Φ⁻¹(LEVELS).
 SCORES = ndtri(LEVELS)
+#: The probability for which each of them stands.
+MASSES = np.diff(ndtr([-np.inf, *(SCORES[1:] + SCORES[:-1]) / 2, np.inf]))
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,19 @@ class Distribution:
     def shifted(self, by: NDArray[np.float64]) -> "Distribution":
         return Distribution(self.mean + by, self.sd, self.quantiles + by[..., None])
 
+    def widened(self, sd: NDArray[np.float64]) -> "Distribution":
+        """With an independent normal error of standard deviation `sd`. Each quantile's distance
+        from the median grows in quadrature, which is exact for a Gaussian."""
+        median = self.quantile(0.5)[..., None]
+        away = np.sign(SCORES) * np.hypot(self.quantiles - median, sd[..., None] * SCORES)
+        return Distribution(self.mean, np.hypot(self.sd, sd), median + away)
+
+    def floored(self, least: float) -> "Distribution":
+        """With the mean and the quantiles held at or above `least`."""
+        return Distribution(
+            np.maximum(self.mean, least), self.sd, np.maximum(self.quantiles, least)
+        )
+
     def __getitem__(self, index: Any) -> "Distribution":
         return Distribution(self.mean[index], self.sd[index], self.quantiles[index])
 
@@ -61,6 +76,12 @@ class Distribution:
         weight = (z - SCORES[k]) / (SCORES[k + 1] - SCORES[k])
         low = self.quantiles[..., k]
         return low + weight * (self.quantiles[..., k + 1] - low)
+
+    def at_scores(self, z: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The values (..., k) at normal scores `z` (..., k)."""
+        k = np.clip(np.searchsorted(SCORES, z) - 1, 0, len(SCORES) - 2)
+        low, high = (np.take_along_axis(self.quantiles, k + step, -1) for step in (0, 1))
+        return low + (z - SCORES[k]) / (SCORES[k + 1] - SCORES[k]) * (high - low)
 
     def interval(self, level: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The central interval that holds a share `level`."""

@@ -16,6 +16,15 @@ State = Mapping[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
+class Dependence:
+    """A station's errors as a Gaussian copula: the correlation between `horizons` (H, H) times that
+    between `depths` (S, S), where a station has several."""
+
+    horizons: NDArray[np.float64]
+    depths: NDArray[np.float64] | None = None
+
+
+@dataclass(frozen=True)
 class Forecast:
     """One model's forecast of every sensor of a network, for horizons 1 to H.
 
@@ -33,6 +42,7 @@ class Forecast:
     station_warnings: Mapping[str, Sequence[str]] = field(default_factory=dict)
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     state: State = field(default_factory=dict)
+    dependence: Dependence | None = None
 
     @property
     def horizons(self) -> NDArray[np.int64]:

@@ -144,6 +144,8 @@ class DailyKind(Kind):
     #: The table of sensor readings: `station_id`, `date`, perhaps `depth_m`, and one value.
     readings: ClassVar[Table]
     limits: ClassVar[Limits]
+    #: No forecast goes below it.
+    floor: ClassVar[float] = float("-inf")
     fallbacks: ClassVar[tuple[str, ...]] = ("persistence",)
 
     @abstractmethod

@@ -1,6 +1,6 @@
 """From inputs to one reference date's forecasts: the path that runs and backtests share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -11,7 +11,8 @@ from gaugecast.errors import FitError, InputError
 from gaugecast.files.checks import Screened, screen
 from gaugecast.forecast import Forecast
 from gaugecast.inputs import Inputs
-from gaugecast.kind import BASELINES, Forecaster, Kind, Night
+from gaugecast.kind import BASELINES, DailyKind, Forecaster, Kind, Night
+from gaugecast.panel import Panel
 from gaugecast.verify import baselines
 
 #: A network without any reading for longer than this gets no forecast.
@@ -22,16 +23,18 @@ LONGEST_SILENCE_DAYS = 30
 class Outcome:
     """The `forecasts` that could be made, and why the `failures` could not, by model.
 
-    `lead` is the forecast to serve by default: the first model asked for, or its stand-in.
+    `lead` is the forecast to serve by default: the first model asked for, or its stand-in. `panel`
+    holds the readings that they had.
     """
 
     lead: Forecast
     forecasts: dict[str, Forecast]
     failures: dict[str, str]
+    panel: Panel
 
 
 def model_names(kind: Kind) -> tuple[str, ...]:
-    return (*kind.models, *BASELINES)
+    return (*kind.models, *BASELINES) if isinstance(kind, DailyKind) else kind.models
 
 
 def check_models(models: Sequence[str], offered: Sequence[str]) -> None:
@@ -40,7 +43,7 @@ def check_models(models: Sequence[str], offered: Sequence[str]) -> None:
             raise InputError(f"There is no model {model!r}. Use one of: {', '.join(offered)}.")
 
 
-def known_on(kind: Kind, inputs: Inputs, reference_date: date) -> Screened:
+def known_on(kind: DailyKind, inputs: Inputs, reference_date: date) -> Screened:
     """Cut `inputs` at the reference date, and only then check the readings."""
     days = inputs[kind.readings.name]["date"]
     screened = screen(kind, inputs.cut(reference_date))
@@ -55,12 +58,13 @@ def known_on(kind: Kind, inputs: Inputs, reference_date: date) -> Screened:
 
 
 def make_forecasts(
-    kind: Kind, night: Night, forecaster: Forecaster, models: Sequence[str]
+    kind: DailyKind, night: Night, forecaster: Forecaster, models: Sequence[str]
 ) -> Outcome:
     """Forecast with each of `models`. If the first fails, the kind's fallbacks stand in, by name."""
     forecasts: dict[str, Forecast] = {}
     failures: dict[str, str] = {}
     panel = kind.panel(night.inputs, until=night.reference_date)
+    silences = _silences(panel)
 
     def attempt(model: str) -> bool:
         if model not in forecasts and model not in failures:
@@ -70,7 +74,11 @@ def make_forecasts(
                     forecast = baseline(panel, night.reference_date, night.settings.horizons)
                 else:
                     forecast = forecaster.forecast(model)
-                forecasts[model] = _sound(forecast)
+                forecasts[model] = replace(
+                    forecast,
+                    distribution=_sound(forecast).distribution.floored(kind.floor),
+                    station_warnings=_joined(silences, forecast.station_warnings),
+                )
             except FitError as error:
                 failures[model] = str(error)
         return model in forecasts
@@ -86,7 +94,25 @@ def make_forecasts(
     if lead != wanted:
         notice = f"Fallback: {lead} stands in for {wanted}, which failed. {failures[wanted]}"
         forecasts[lead] = replace(forecasts[lead], warnings=[notice, *forecasts[lead].warnings])
-    return Outcome(forecasts[lead], forecasts, failures)
+    return Outcome(forecasts[lead], forecasts, failures, panel)
+
+
+def _silences(panel: Panel) -> dict[str, list[str]]:
+    ages = panel.latest()[1]
+    silent = panel.series.assign(age=ages)[(ages > 1) & (ages <= 365)]
+    found: dict[str, list[str]] = {}
+    for (station_id, age), sensors in silent.groupby(["station_id", "age"]):
+        depths = ", ".join(f"{depth:g}" for depth in sensors["depth_m"].dropna())
+        found.setdefault(station_id, []).append(
+            f"The last usable reading{f' at {depths} m' if depths else ''} is {age} days old, so "
+            "the forecast is less sure."
+        )
+    return found
+
+
+def _joined(*warnings: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
+    stations = sorted({station_id for part in warnings for station_id in part})
+    return {name: [text for part in warnings for text in part.get(name, ())] for name in stations}
 
 
 def _sound(forecast: Forecast) -> Forecast:

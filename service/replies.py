@@ -49,21 +49,95 @@ class Issued(BaseModel):
     stale: bool = Field(description="A forecast for a later reference date is overdue")
     warnings: list[str]
     attribution: str
+
+
+class Intervals(Issued):
     level: float = Field(description="Probability within `lower` and `upper`", examples=[0.9])
 
 
-class StationForecast(Issued):
+class Skill(BaseModel):
+    """A skill is 1 − the model's score / the baseline's: 0 is no better, and 1 is perfect."""
+
+    station_id: str | None = Field(None, examples=["fcre"])
+    depth_m: float | None = Field(None, examples=[1.0])
+    horizon: int | None = Field(None, examples=[1])
+    cases: int = Field(examples=[89])
+    rmse: float = Field(examples=[0.41])
+    crps: float = Field(examples=[0.2])
+    coverage_50: float = Field(examples=[0.51])
+    coverage_90: float = Field(examples=[0.9])
+    rmse_skill_persistence: float | None = Field(examples=[0.25])
+    crps_skill_persistence: float | None = Field(examples=[0.3])
+    rmse_skill_climatology: float | None = Field(examples=[0.75])
+    crps_skill_climatology: float | None = Field(examples=[0.8])
+
+
+class SkillPage(Page[Skill]):
+    network: str = Field(examples=["fcre"])
+    model: str = Field(examples=["gpbc-state"])
+    unit: str = Field(examples=["degC"])
+    days: int = Field(examples=[90])
+    warnings: list[str]
+
+
+class StationForecast(Intervals):
     station_id: str = Field(examples=["fcre"])
     forecasts: list[ForecastRow]
+    skill: list[Skill] | None = Field(None, description="If asked for")
 
 
-class NetworkForecast(Issued):
+class Exceedance(BaseModel):
+    threshold: str = Field(examples=["flood"])
+    station_id: str = Field(examples=["09001"])
+    depth_m: float | None
+    direction: Literal["above", "below", "mixed"]
+    value: float | None = Field(description="In the network's unit", examples=[2.4])
+    daily: list[float] = Field(description="By horizon, from 1", examples=[[0.02, 0.11, 0.2]])
+    probability: float | None = Field(description="At any time among those days", examples=[0.24])
+    alert_probability: float | None = Field(examples=[0.5])
+    status: Literal["alert", "clear", "unknown"] | None = Field(description="As the run judged it")
+    reason: str | None = Field(description="Why it gives no all-clear")
+
+
+class Exceedances(Issued):
+    exceedances: list[Exceedance]
+
+
+class Paths(Issued):
+    station_id: str = Field(examples=["fcre"])
+    depths_m: list[float | None] = Field(examples=[[1.0]])
+    valid_dates: list[date] = Field(examples=[["2020-07-02", "2020-07-03"]])
+    paths: list[list[list[float]]] = Field(
+        description="By path, depth and day", examples=[[[[25.1, 25.4]]]]
+    )
+
+
+class Alert(Exceedance):
+    id: int = Field(examples=[1])
+    reference_date: date = Field(examples=["2020-07-01"])
+    raised_at: datetime
+    sent_at: datetime | None = Field(description="When the webhook took it")
+    attempts: int = Field(examples=[1])
+    error: str | None = Field(description="Of the last attempt to send it")
+
+
+class AlertState(BaseModel):
+    status: Literal["alert", "clear", "unknown", "unwatched"]
+    reason: str | None = Field(description="Why there is no all-clear")
+    current: list[Exceedance] = Field([], description="The thresholds that are not clear")
+
+
+class Alerts(Page[Alert], AlertState):
+    pass
+
+
+class NetworkForecast(Intervals):
     horizon: int = Field(examples=[1])
     station_warnings: dict[str, list[str]]
     forecasts: list[MapRow]
 
 
-class PointForecast(Issued):
+class PointForecast(Intervals):
     latitude: float = Field(examples=[53.3])
     longitude: float = Field(examples=[-6.6])
     forecasts: list[ForecastRow] = Field(description="A past day has a horizon of 0 or less")

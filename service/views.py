@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import sqlalchemy as sa
 
 from gaugecast.distribution import Distribution
@@ -26,7 +27,7 @@ def network_warnings(network: Network) -> list[str]:
     return [_SIMULATED] if network.config.simulated else []
 
 
-def _is_stale(network: Network, run: Run | None, now: datetime) -> bool:
+def is_stale(network: Network, run: Run | None, now: datetime) -> bool:
     return run is None or run.reference_date < last_due_day(network, now - _GRACE)
 
 
@@ -55,7 +56,7 @@ def network_summary(
         attribution=network.config.credit,
         newest_reading=network.newest_reading,
         data_age_days=_age(network.newest_reading, now) if network.newest_reading else None,
-        stale=_is_stale(network, current, now),
+        stale=is_stale(network, current, now),
         latest_run=replies.RunSummary(**latest[0]._asdict()) if latest else None,
         current_run=replies.RunSummary(**current._asdict()) if current else None,
         sources=[
@@ -68,10 +69,16 @@ def run_detail(connection: sa.Connection, run: Run) -> replies.RunDetail:
     return replies.RunDetail(**run._asdict(), diagnostics=run_diagnostics(connection, run.id))
 
 
-def _issued(
-    network: Network, forecast: Published, level: float, now: datetime, more: Sequence[str] = ()
+def issued(
+    network: Network,
+    forecast: Published,
+    now: datetime,
+    station_id: str = "",
+    more: Sequence[str] = (),
 ) -> dict[str, Any]:
+    """The fields of `replies.Issued`."""
     run = forecast.run
+    more = [*forecast.station_warnings.get(station_id, ()), *more]
     return {
         "network": network.name,
         "variable": network.kind.variable,
@@ -82,11 +89,15 @@ def _issued(
         "run_id": run.id,
         "issued_at": run.finished_at.astimezone(UTC),
         "age_days": _age(run.reference_date, now),
-        "stale": _is_stale(network, run, now),
+        "stale": is_stale(network, run, now),
         "warnings": [*network_warnings(network), *run.warnings, *forecast.warnings, *more],
         "attribution": network.config.credit,
-        "level": level,
     }
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows with None for what is missing."""
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))
 
 
 def predicted(distribution: Distribution, level: float) -> list[dict[str, float]]:
@@ -107,7 +118,7 @@ def _rows(
     for horizon in horizons:
         if not 1 <= horizon <= forecast.horizons:
             raise InputError(f"There is no horizon {horizon}. Use 1 to {forecast.horizons} days.")
-    chosen = _at_depths(sensors.depths, depths)
+    chosen = at_depths(sensors.depths, depths)
     cases = [
         (sensor, horizon)
         for horizon in sorted(set(horizons)) or range(1, forecast.horizons + 1)
@@ -127,13 +138,28 @@ def _rows(
     ]
 
 
-def _at_depths(offered: Sequence[float | None], wanted: Sequence[float]) -> list[int]:
+def at_depths(offered: Sequence[float | None], wanted: Sequence[float]) -> list[int]:
     for depth in wanted:
         if depth not in offered:
             known = ", ".join(f"{d:g}" for d in sorted({d for d in offered if d is not None}))
             remedy = f"Use one of: {known}." if known else "This forecast has no depths; give none."
             raise InputError(f"There is no sensor at a depth of {depth:g} m. {remedy}")
     return [place for place, depth in enumerate(offered) if not wanted or depth in wanted]
+
+
+def station_sensors(
+    connection: sa.Connection, network: Network, forecast: Published, station_id: str
+) -> Sensors:
+    sensors = read_sensors(connection, forecast, station_id=station_id)
+    if not sensors.station_ids:
+        check_station(connection, network, station_id)
+        why = " ".join(
+            forecast.station_warnings.get(station_id, ["It had no usable readings then."])
+        )
+        raise NotFoundError(
+            f"The station {station_id!r} has no forecast for {forecast.run.reference_date}. {why}"
+        )
+    return sensors
 
 
 def station_forecast(
@@ -147,18 +173,11 @@ def station_forecast(
     level: float,
     now: datetime,
 ) -> replies.StationForecast:
-    warnings = forecast.station_warnings.get(station_id, [])
-    sensors = read_sensors(connection, forecast, station_id=station_id)
-    if not sensors.station_ids:
-        check_station(connection, network, station_id)
-        why = " ".join(warnings) or "It had no usable readings then."
-        raise NotFoundError(
-            f"The station {station_id!r} has no forecast for {forecast.run.reference_date}. {why}"
-        )
+    sensors = station_sensors(connection, network, forecast, station_id)
     rows = _rows(forecast, sensors, depths, horizons, level)
-    issued = _issued(network, forecast, level, now, warnings)
     return replies.StationForecast.model_validate(
-        issued | {"station_id": station_id, "forecasts": rows}
+        issued(network, forecast, now, station_id)
+        | {"station_id": station_id, "level": level, "forecasts": rows}
     )
 
 
@@ -182,8 +201,9 @@ def network_forecast(
     nowhere = {"latitude": None, "longitude": None}
     rows = _rows(forecast, read_sensors(connection, forecast), depths, [horizon], level)
     return replies.NetworkForecast.model_validate(
-        _issued(network, forecast, level, now)
+        issued(network, forecast, now)
         | {
+            "level": level,
             "horizon": horizon,
             "station_warnings": forecast.station_warnings,
             "forecasts": [row | places.get(row["station_id"], nowhere) for row in rows],
@@ -226,6 +246,6 @@ def point_forecast(
             "Ask for days among those, or give another reference_date."
         )
     return replies.PointForecast.model_validate(
-        _issued(network, forecast, level, now, estimate.warnings)
-        | {"latitude": latitude, "longitude": longitude, "forecasts": rows}
+        issued(network, forecast, now, more=estimate.warnings)
+        | {"level": level, "latitude": latitude, "longitude": longitude, "forecasts": rows}
     )

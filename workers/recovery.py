@@ -19,8 +19,8 @@ def recover_runs(engine: sa.Engine, *, patience: timedelta) -> None:
     The wait before the next attempt starts at `patience` and doubles.
     """
     queued = sa.select(jobs.c.args["run_id"].as_integer()).where(LIVE, jobs.c.task_name == "run")
-    wait = sa.literal(patience, sa.Interval) * sa.func.power(
-        2, sa.func.greatest(table.c.attempts - 1, 0)
+    wait = sa.literal(patience, sa.Interval).op("*")(
+        sa.func.power(2, sa.func.greatest(table.c.attempts - 1, 0))
     )
     overdue = sa.func.coalesce(table.c.started_at, table.c.created_at) + wait < sa.func.now()
     orphans = table.select().where(runs.UNFINISHED, overdue, table.c.id.not_in(queued))

@@ -1,4 +1,4 @@
-"""One run: pull, check, simulate, fit, publish."""
+"""One run: pull, check, simulate, fit, publish, verify."""
 
 import copy
 import logging
@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import sqlalchemy as sa
@@ -17,12 +17,15 @@ from gaugecast.kind import Night
 from gaugecast.night import Outcome, known_on, make_forecasts
 from gaugecast.progress import Progress, silent
 from gaugecast.store import runs
-from gaugecast.store.forecasts import store_forecast
+from gaugecast.store.alerts import raise_alerts, store_exceedances
+from gaugecast.store.forecasts import delete_before, store_forecast
 from gaugecast.store.inputs import last_load, read_inputs, replace_flags
-from gaugecast.store.networks import Network, network_by_id
+from gaugecast.store.networks import Network, network_by_id, touch
 from gaugecast.store.simulations import DatabaseCache
+from gaugecast.thresholds import crossings
 from workers.pull import pull_sources
 from workers.queue import defer_backlog
+from workers.verify import verify
 
 _log = logging.getLogger(__name__)
 
@@ -72,6 +75,7 @@ class _Attempt:
             report.update(asdict(pulled))
             for label, why in pulled.errors.items():
                 self._warnings.append(f"The source {label} failed, so its data may be old. {why}")
+            self._warnings += pulled.warnings[:10]
         network = self._network()
         kind = network.kind
         models = network.config.published_models(kind)
@@ -89,6 +93,11 @@ class _Attempt:
             backlog = kind.backlog(night) if "simulator" in self._steps["simulate"] else []
         self.record(step="publish")
         self._publish(network, night, outcome, backlog)
+        # Should this be cut short, the next night scores what it left.
+        with self._step("verify") as report:
+            report["forecasts"] = verify(self._engine, network, night.reference_date, outcome.panel)
+        with self._engine.begin() as connection:
+            runs.note_steps(connection, self._run.id, self._steps)
 
     def _network(self) -> Network:
         with self._engine.connect() as connection:
@@ -121,7 +130,12 @@ class _Attempt:
     def _publish(
         self, network: Network, night: Night, outcome: Outcome, backlog: Sequence[date]
     ) -> None:
+        day, config = night.reference_date, network.config
+        station_ids = list(night.inputs["stations"]["station_id"])
+        found = crossings(config.thresholds, outcome.lead, outcome.panel, station_ids)
         with self._engine.begin() as connection:
+            touch(connection, network)
+            replaced = runs.published_run(connection, network)
             # The status goes first: of two attempts that get this far, only one passes.
             if runs.advance(
                 connection,
@@ -134,8 +148,14 @@ class _Attempt:
             ):
                 for forecast in outcome.forecasts.values():
                     store_forecast(connection, self._run.id, forecast)
-                defer_backlog(connection, network.id, night.reference_date, backlog)
-        _log.info("run %d published %s for %s", self._run.id, network.name, night.reference_date)
+                store_exceedances(connection, self._run, found)
+                # A rerun of an earlier date is history, and wakes nobody.
+                if replaced is None or replaced.reference_date <= day:
+                    raise_alerts(connection, network, self._run, replaced, found)
+                if config.keep_days:
+                    delete_before(connection, network, day - timedelta(config.keep_days))
+                defer_backlog(connection, network.id, day, backlog)
+        _log.info("run %d published %s for %s", self._run.id, network.name, day)
 
     @contextmanager
     def _step(self, name: str) -> Iterator[dict[str, Any]]:

@@ -19,6 +19,7 @@ from gaugecast.store.database import Database
 from gaugecast.store.networks import network_by_id
 from workers.pull import pull_sources
 from workers.recovery import recover_runs
+from workers.webhooks import send_alerts
 
 _log = logging.getLogger(__name__)
 
@@ -30,6 +31,7 @@ async def work(database: Database, environment: Environment) -> None:
         try:
             async with app.open_async(), asyncio.TaskGroup() as group:
                 recovery = group.create_task(_recover(app, database, environment))
+                sending = group.create_task(_send(database, environment))
                 await app.run_worker_async(
                     install_signal_handlers=False,
                     delete_jobs="always",
@@ -38,6 +40,7 @@ async def work(database: Database, environment: Environment) -> None:
                     stalled_worker_timeout=environment.stalled_seconds,
                 )
                 recovery.cancel()
+                sending.cancel()
         except Exception as error:
             _log.error("the worker lost the queue and will try again: %r", error)
         task = asyncio.current_task()
@@ -111,3 +114,10 @@ async def _recover(app: procrastinate.App, database: Database, environment: Envi
                 await app.job_manager.finish_job(job, Status.FAILED, delete_job=True)
         await asyncio.to_thread(recover_runs, database.engine, patience=timedelta(seconds=patience))
         await asyncio.sleep(patience / 3)
+
+
+async def _send(database: Database, environment: Environment) -> None:
+    patience = timedelta(seconds=environment.stalled_seconds)
+    while True:
+        await asyncio.to_thread(send_alerts, database.engine, patience=patience)
+        await asyncio.sleep(min(environment.stalled_seconds / 3, 5))

@@ -124,6 +124,8 @@ def _jumps(
                 reason[i : i + run] = np.where(accepted[i : i + run], 0, _SPIKE)
                 settled = i + run
                 continue
+        # Too new to tell its shape, and so judged again tomorrow.
+        newest = not back.any() and run < 3 and outside > 0
         flat = np.abs(away[int(spread) : run] - size) < 0.25 * size
         flat_for = len(flat) if flat.all() else int(flat.argmin())
         if limits.datum and (flat_for >= 3 or (impossible and run >= 3)):
@@ -132,10 +134,9 @@ def _jumps(
                 y[:i] += sign * size
                 y[i] = y[i + spread]
                 reason[i], settled = _SHIFT, i + spread
-        elif not back.any() and run < 3 and outside > 0:
-            if impossible or cause(i, sign * size) == "none":
-                reason[i:] = np.where(accepted[i:], 0, _SPIKE)
-                break
+        elif newest and (impossible or cause(i, sign * size) == "none"):
+            reason[i:] = np.where(accepted[i:], 0, _SPIKE)
+            break
     return reason, y
 
 

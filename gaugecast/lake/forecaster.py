@@ -11,10 +11,12 @@ from gaugecast.kind import BASELINES, Night
 from gaugecast.lake.campaign import Campaign, given_campaign
 from gaugecast.lake.record import Record
 from gaugecast.lake.simulator import Simulator
+from gaugecast.lake.state_model import forecast_from_state
 from gaugecast.lake.surrogate import Fitter, Surrogate, observed_climatology, raw_ensemble
 from gaugecast.panel import Panel
 
 _FEWEST_DAYS = 14
+_FEWEST_SIMULATED_DATES = 8
 
 
 class LakeForecaster:
@@ -34,6 +36,8 @@ class LakeForecaster:
         return self._campaign().report if set(models) - {"ogp", *BASELINES} else {}
 
     def forecast(self, model: str) -> Forecast:
+        if model == "gpbc-state":
+            return self._from_state(model)
         warnings: list[str] = []
         diagnostics: dict[str, Any] = {}
         if model == "ogp":
@@ -52,6 +56,28 @@ class LakeForecaster:
             diagnostics["simulations"] = campaign.report
         day = self._night.reference_date
         return Forecast(model, day, self._record.series, made, warnings, diagnostics=diagnostics)
+
+    def _from_state(self, model: str) -> Forecast:
+        settings, record = self._night.settings, self._record
+        try:
+            campaign = self._campaign()
+            warnings = list(campaign.warnings)
+            if len(campaign.days) < _FEWEST_SIMULATED_DATES:
+                raise SimulationError(f"Only {len(campaign.days)} dates could be simulated.")
+        except SimulationError as error:
+            campaign = None
+            warnings = [f"Fallback: the forecast rests on observations alone, without GLM. {error}"]
+        if (days := int(np.isfinite(record.values).any(axis=0).sum())) < 365:
+            warnings.append(f"The lake has only {days} days of readings, so intervals are wider.")
+        made = forecast_from_state(
+            record, campaign, settings.horizons, settings.history_years, settings.seed
+        )
+        diagnostics = made.diagnostics | {"simulations": campaign and campaign.report}
+        return Forecast(
+            *(model, self._night.reference_date, record.series, made.distribution, warnings),
+            diagnostics=diagnostics,
+            dependence=made.dependence,
+        )
 
     def _campaign(self) -> Campaign:
         if self._simulated is None:

@@ -24,10 +24,11 @@ class Lake(DailyKind):
     unit = "degC"
     readings = tables.OBSERVATIONS
     limits = Limits(-2, 45, jump=4, impossible_jump=15, memory=10, datum=False)
+    floor = 0.0
     documents = (tables.PARAMETERS,)
     tables = tables.TABLES
     settings = LakeSettings
-    models = ("gpbc", "gpbc-no-phi", "gpglm", "glm", "ogp")
+    models = ("gpbc-state", "gpbc", "gpbc-no-phi", "gpglm", "glm", "ogp")
 
     def validate(self, inputs: Inputs) -> None:
         tables.check_lake(inputs)

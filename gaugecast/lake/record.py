@@ -49,3 +49,13 @@ class Record:
         daily = pd.DataFrame(shallowest).mean()
         phi = daily.rolling(_PHI_DAYS, min_periods=1).mean().ffill().bfill().to_numpy()
         return phi[(days - self.days[0]).clip(0)]
+
+    def drift(self) -> Array:
+        """(Z,): the root mean square change over as many days as each sensor has been silent."""
+        made = np.zeros(len(self.values))
+        for row, values in enumerate(self.values):
+            if silence := int(np.argmax(np.isfinite(values[::-1]))):
+                change = values[silence:] - values[:-silence]
+                known = change[np.isfinite(change)]
+                made[row] = np.sqrt((np.sum(known**2) + 0.25 * silence) / (len(known) + 1))
+        return made

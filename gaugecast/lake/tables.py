@@ -1,8 +1,8 @@
 """The tables of a lake's folder, and what makes them a lake together."""
 
-from gaugecast.errors import InputError
 import pandas as pd
 
+from gaugecast.errors import InputError
 from gaugecast.inputs import PERIOD_TABLES, Column, Inputs, Table, station_columns
 
 PARAMETERS = "glm_parameters.json"

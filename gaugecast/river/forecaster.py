@@ -1,6 +1,7 @@
 """One night of a river network."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,18 @@ from numpy.typing import NDArray
 
 from gaugecast.distribution import Distribution
 from gaugecast.errors import FitError, InputError
-from gaugecast.forecast import Forecast, LeftOut
+from gaugecast.forecast import Dependence, Forecast, LeftOut
 from gaugecast.kind import Night
+from gaugecast.river.field import fit_field
+from gaugecast.river.gauges import forecast_gauges
 from gaugecast.river.nngp import fit_nngp
-from gaugecast.river.rain import inverse_distance
+from gaugecast.river.rain import forecast_rain, inverse_distance, rain_scenarios
 from gaugecast.river.window import Window
 
 _FEWEST_DAYS = 10
+_SHORT_RECORD_DAYS = 270
+# Out of sample, a sound fit is not this much worse than persistence.
+_WORST_SKILL = 1.25
 _NO_RAIN = "No rain is known for the reference date, so it is taken as dry."
 
 
@@ -33,31 +39,65 @@ class RiverForecaster:
         return {}
 
     def forecast(self, model: str) -> Forecast:
-        night, window = self._night, self._window(self._without)
-        fitted, diagnostics = fit_nngp(night, window)
+        night, window = self._night, self._window
+        warnings = [] if np.isfinite(window.rain.mm[:, -1]).any() else [_NO_RAIN]
         absent = set(night.inputs["stations"]["station_id"]) - set(window.ids)
         why = f"It has no reading in the last {night.settings.window_days} days, so no forecast."
-        return Forecast(
-            model,
-            night.reference_date,
-            window.series,
-            fitted.gauges(),
-            [] if np.isfinite(window.rain.mm[:, -1]).any() else [_NO_RAIN],
-            {station_id: [why] for station_id in sorted(absent)},
-            diagnostics,
-            fitted.state,
+        notes = {station_id: [why] for station_id in sorted(absent)}
+        made = model, night.reference_date, window.series
+        if model == "nngp":
+            fitted, diagnostics = fit_nngp(night, window)
+            return Forecast(*made, fitted.gauges(), warnings, notes, diagnostics, fitted.state)
+
+        settings, rng = night.settings, np.random.default_rng(night.settings.seed)
+        days = max(settings.history_days, settings.window_days)
+        history = Window.of(night.inputs, night.reference_date, days, absent)
+        field = fit_field(window, rng)
+        completed = history.levels.copy()
+        completed[:, -len(window.dates) :] = field.anomalies + field.means[:, None]
+        rain = np.nan_to_num(history.rain.at(history.points))[:, 1:]
+        ensemble = forecast_rain(night.inputs, night.reference_date, settings.horizons)
+        ahead = ensemble and rain_scenarios(
+            rain, ensemble.at(window.points), settings.horizons, rng
         )
+        if not rain.any():
+            ahead = None
+        gauges = forecast_gauges(history, completed, rain, ahead, settings.horizons, rng)
+        if gauges.skill[0] > _WORST_SKILL and gauges.typical_error > 1e-3:
+            raise FitError(
+                f"Out of sample, {model} errs {gauges.skill[0]:.2f} times as much as persistence. "
+                "Look for faulty gauges."
+            )
+        counts = np.isfinite(history.levels).sum(axis=1)
+        for station_id, count in zip(window.ids.tolist(), counts, strict=True):
+            if count < _SHORT_RECORD_DAYS:
+                notes[station_id] = [
+                    f"It has only {count} days of readings, so intervals are wider."
+                ]
+        diagnostics = {
+            "gauges": len(counts),
+            "days": len(history.dates),
+            "rain_ahead": "none" if ahead is None else "forecast",
+            "error_over_persistence": gauges.skill.round(3).tolist(),
+            "nugget_share": float(field.correlation[0]),
+            "lengthscale_km": float(field.correlation[1]),
+        }
+        levels = gauges.distribution.widened(field.doubts[:, -1:])
+        state, dependence = field.extended(levels).state, Dependence(gauges.correlation)
+        return Forecast(*made, levels, warnings, notes, diagnostics, state, dependence)
 
     def left_out(self, model: str) -> LeftOut:
         """The withheld gauges on the fitted days. A departure becomes a level by adding the
         gauge's own mean, which is all that is used of it."""
-        everything, window = self._window(()), self._window(self._without)
+        night, window = self._night, self._window
+        everything = Window.of(night.inputs, night.reference_date, night.settings.window_days)
         rows = np.flatnonzero(np.isin(everything.ids, self._without))
         days, points = len(window.dates), everything.points[rows]
         if model == "idw":
             made = _inverse_distance_baseline(window, points)
         else:
-            fitted = fit_nngp(self._night, window)[0]
+            rng = np.random.default_rng(night.settings.seed)
+            fitted = fit_nngp(night, window)[0] if model == "nngp" else fit_field(window, rng)
             made = Distribution.stack([fitted.place(point)[:days] for point in points], days)
         observed = everything.levels[rows, -days:]
         gauge, day = np.nonzero(np.isfinite(observed))
@@ -71,13 +111,13 @@ class RiverForecaster:
         )
         return LeftOut(cases, made[gauge, day].shifted(everything.means[rows][gauge]))
 
-    def _window(self, without: Sequence[str]) -> Window:
-        night = self._night
-        window = Window.of(night.inputs, night.reference_date, night.settings.window_days, without)
+    @cached_property
+    def _window(self) -> Window:
+        night, days = self._night, self._night.settings.window_days
+        window = Window.of(night.inputs, night.reference_date, days, self._without)
         if len(window.dates) < 3:
             raise FitError(
-                f"The last {night.settings.window_days} days have levels on too few of them. "
-                "Raise model.window_days."
+                f"The last {days} days have levels on too few of them. Raise model.window_days."
             )
         return window
 

@@ -12,7 +12,7 @@ from gaugecast.inputs import Inputs
 from gaugecast.kind import Cause, DailyKind, Forecaster, Limits, Night
 from gaugecast.river import tables
 from gaugecast.river.causes import RiseCauses
-from gaugecast.river.forecaster import RiverForecaster
+from gaugecast.river.field import Field
 from gaugecast.river.nngp import Nngp
 from gaugecast.river.rain import check_forecast_stations
 from gaugecast.river.settings import RiverSettings
@@ -33,8 +33,8 @@ class River(DailyKind):
     limits = Limits(-450, 6000, jump=1, impossible_jump=10, memory=730, datum=True)
     tables = tables.TABLES
     settings = RiverSettings
-    models = ("nngp",)
-    left_out_models = ("nngp",)
+    models = ("nngp-gauge", "nngp")
+    left_out_models = models
     left_out_baselines = ("idw",)
 
     def validate(self, inputs: Inputs) -> None:
@@ -44,6 +44,8 @@ class River(DailyKind):
         return RiseCauses(inputs)
 
     def forecaster(self, night: Night) -> Forecaster:
+        from gaugecast.river.forecaster import RiverForecaster
+
         return RiverForecaster(night)
 
     def write_demo(self, folder: Path, *, last_day: date) -> None:
@@ -52,7 +54,7 @@ class River(DailyKind):
         write_river(folder, last_day)
 
     def point(self, state: State, latitude: float, longitude: float) -> Estimate:
-        fitted, point = Nngp.of(state), on_sphere(latitude, longitude)
+        fitted, point = _fitted(state), on_sphere(latitude, longitude)
         made = fitted.place(point)
         warnings = [_NO_DATUM]
         if (distance := nearest(fitted.points, point[None], 1)[0].item()) > _FAR_KM:
@@ -60,7 +62,13 @@ class River(DailyKind):
         return Estimate(fitted.dates[0] + np.arange(len(made.mean)), made, warnings)
 
     def impute(self, state: State, station_id: str) -> Estimate | None:
-        return Nngp.of(state).gaps(station_id)
+        return _fitted(state).gaps(station_id)
 
     def left_out(self, night: Night, model: str, station_ids: Sequence[str]) -> LeftOut:
+        from gaugecast.river.forecaster import RiverForecaster
+
         return RiverForecaster(night, station_ids).left_out(model)
+
+
+def _fitted(state: State) -> Nngp | Field:
+    return Nngp.of(state) if "parameters" in state else Field.of(state)

@@ -169,3 +169,19 @@ class _Chain:
         """Aim the leaps at θ's marginal posterior, which gaps make wider than the conditional."""
         self._centre = draws[:, -3:].mean(axis=0)
         self._spread = np.linalg.cholesky(0.7 * np.cov(draws[:, -3:].T) + 0.4 * self._conditional)
+
+
+def likeliest_correlation(values: Array, points: Array, neighbours: int) -> Array:
+    """(τ² / (σ² + τ²), l in km) at the posterior mode, for days `values` (n, T) of variance near 1.
+
+    The days count as independent, and up to 30 of them are used."""
+    order = np.argsort(points[:, 2], kind="stable")
+    days = values[order, :: -(-values.shape[1] // 30)]
+    priors = Priors(shortest_km=2, longest_km=1000)
+    model = _Model(days, np.empty(0), points[order], neighbours, priors)
+
+    def cost(theta: Array) -> float:
+        return -_chain.log_density(theta, model.y, model.sets, model.gaps, model.priors) / days.size
+
+    theta = np.exp(minimize(cost, [-0.5, -1.5, 4], bounds=[(-6, 2), (-6, 2), (0.7, 6.9)]).x)
+    return np.array([theta[1] / (theta[0] + theta[1]), theta[2]])

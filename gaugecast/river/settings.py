@@ -6,7 +6,12 @@ from gaugecast.kind import ModelSettings
 
 
 class RiverSettings(ModelSettings):
-    window_days: int = Field(90, ge=10, le=3660, description="Days that nngp is fitted to")
+    history_days: int = Field(
+        1461, ge=30, le=36_600, description="Days that nngp-gauge learns from"
+    )
+    window_days: int = Field(
+        90, ge=10, le=3660, description="Days that spatial fields are fitted to"
+    )
     neighbours: int = Field(10, ge=1, le=50, description="Gauges that each is conditioned on")
     chains: int = Field(4, ge=2, le=32, description="Markov chains of nngp")
     draws: int = Field(500, ge=50, le=100_000, description="Draws kept from each chain")

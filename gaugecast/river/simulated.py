@@ -36,7 +36,7 @@ def simulated_river(
     rain = _storms(km, days + ahead, rng)
 
     dates = pd.date_range(end=last_day, periods=days, name="date")
-    wetness = 0.65 + 0.35 * np.cos(2 * np.pi * dates.dayofyear.to_numpy() / 365.25)
+    wetness = 0.65 + 0.35 * np.cos(2 * np.pi * dates.day_of_year.to_numpy() / 365.25)
     flow = np.empty((gauges, days))
     for i, memory in enumerate(rng.uniform(0.55, 0.9, gauges)):
         local = wetness * np.convolve(rain[i], [0.35, 0.65])[:days] * rng.lognormal(0, 0.25, days)

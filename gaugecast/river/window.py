@@ -1,6 +1,6 @@
 """The last days of a river network, as the arrays that its models take."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 
@@ -28,11 +28,12 @@ class Window:
 
     @classmethod
     def of(
-        cls, inputs: Inputs, reference_date: date, days: int, without: Sequence[str] = ()
+        cls, inputs: Inputs, reference_date: date, days: int, without: Collection[str] = ()
     ) -> "Window":
         table = inputs["levels"]
-        table = table[table["date"] > np.datetime64(reference_date) - days]
-        panel = Panel.of(table[~table["station_id"].isin(without)], "level_m", until=reference_date)
+        wanted = table["date"] > np.datetime64(reference_date) - days
+        wanted &= ~table["station_id"].isin(list(without))
+        panel = Panel.of(table[wanted], "level_m", until=reference_date)
         ids = panel.series["station_id"].to_numpy().astype(str)
         points = places(inputs["stations"].set_index("station_id").loc[ids])
         rain_dates = np.datetime64(reference_date) + np.arange(-len(panel.dates), 1)

@@ -4,7 +4,6 @@ from typing import Literal
 
 from pydantic import Field, HttpUrl
 
-from gaugecast.errors import InputError
 from gaugecast.sources.client import download, public_address
 from gaugecast.sources.source import Delivery, Pull, Source
 

@@ -1,6 +1,5 @@
 """Published forecasts, which never change."""
 
-import io
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -11,11 +10,12 @@ from numpy.typing import NDArray
 
 from gaugecast.distribution import LEVELS, Distribution
 from gaugecast.errors import NotFoundError
-from gaugecast.forecast import Forecast, State
+from gaugecast.forecast import Dependence, Forecast, State
+from gaugecast.store.arrays import packed, unpacked
 from gaugecast.store.database import driver
 from gaugecast.store.networks import Network
-from gaugecast.store.runs import Run, published_run
-from gaugecast.store.schema import forecasts, sensor_forecasts
+from gaugecast.store.runs import UNFINISHED, Run, published_run
+from gaugecast.store.schema import forecasts, runs, sensor_forecasts
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ class Sensors:
 
 
 def store_forecast(connection: sa.Connection, run_id: int, forecast: Forecast) -> None:
-    state = io.BytesIO()
-    np.savez_compressed(state, allow_pickle=False, **forecast.state)
+    parts = vars(forecast.dependence) if forecast.dependence else {}
+    dependence = {name: part for name, part in parts.items() if part is not None}
     statement = forecasts.insert().values(
         run_id=run_id,
         model=forecast.model,
@@ -50,7 +50,8 @@ def store_forecast(connection: sa.Connection, run_id: int, forecast: Forecast) -
         warnings=list(forecast.warnings),
         station_warnings=dict(forecast.station_warnings),
         diagnostics=dict(forecast.diagnostics),
-        state=state.getvalue() if forecast.state else None,
+        state=packed(forecast.state) if forecast.state else None,
+        dependence=packed(dependence) if dependence else None,
     )
     forecast_id = connection.execute(statement.returning(forecasts.c.id)).scalar_one()
     made = forecast.distribution
@@ -112,11 +113,11 @@ def find_forecast(
 
 
 def read_sensors(
-    connection: sa.Connection, forecast: Published, *, station_id: str | None = None
+    connection: sa.Connection, forecast: Published | sa.Row[Any], *, station_id: str | None = None
 ) -> Sensors:
     table = sensor_forecasts.c
-    packed = [sa.func.array_send(column) for column in (table.mean, table.sd, table.quantiles)]
-    query = sa.select(table.station_id, table.depth_m, *packed).where(
+    sent = [sa.func.array_send(column) for column in (table.mean, table.sd, table.quantiles)]
+    query = sa.select(table.station_id, table.depth_m, *sent).where(
         table.forecast_id == forecast.id
     )
     if station_id is not None:
@@ -146,7 +147,17 @@ def _reals(arrays: list[bytes], shape: tuple[int, ...]) -> NDArray[np.float64]:
 
 def read_state(connection: sa.Connection, forecast: Published) -> State:
     stored = connection.scalar(sa.select(forecasts.c.state).where(forecasts.c.id == forecast.id))
-    if stored is None:
-        return {}
-    with np.load(io.BytesIO(stored), allow_pickle=False) as arrays:
-        return dict(arrays)
+    return unpacked(stored) if stored else {}
+
+
+def read_dependence(connection: sa.Connection, forecast: Published) -> Dependence | None:
+    stored = connection.scalar(
+        sa.select(forecasts.c.dependence).where(forecasts.c.id == forecast.id)
+    )
+    return Dependence(**unpacked(stored)) if stored else None
+
+
+def delete_before(connection: sa.Connection, network: Network, day: date) -> None:
+    """Delete the runs of earlier reference dates, with their forecasts and scores."""
+    old = (runs.c.network_id == network.id) & (runs.c.reference_date < day) & ~UNFINISHED
+    connection.execute(runs.delete().where(old))

@@ -13,7 +13,7 @@ from sqlalchemy.dialects.postgresql import distinct_on
 from gaugecast.errors import InputError, NotFoundError
 from gaugecast.inputs import Inputs, Table
 from gaugecast.store.database import json_text
-from gaugecast.store.networks import Network, network_by_id
+from gaugecast.store.networks import Network, network_by_id, touch
 from gaugecast.store.schema import documents, flags, loads, networks
 from gaugecast.store.series import append_rows, current_rows, find_change, read_history
 
@@ -58,6 +58,7 @@ def store_inputs(
             added[name] = Added(count, 0) if before is None else Added(0, count)
     if not added:
         return {}
+    touch(connection, network)
     load = loads.insert().values(network_id=network.id, origin=origin).returning(loads.c.id)
     load_id = connection.execute(load).scalar_one()
     for name, body in bodies.items():

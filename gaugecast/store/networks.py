@@ -11,7 +11,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from gaugecast.config import NetworkConfig
 from gaugecast.errors import InputError, NotFoundError
-from gaugecast.kind import Kind
+from gaugecast.kind import DailyKind, Kind
 from gaugecast.kinds import kind_named
 from gaugecast.store.schema import networks
 
@@ -29,6 +29,15 @@ class Network:
     config: NetworkConfig
     newest_reading: date | None
     newest_arrived_at: datetime | None
+
+    @property
+    def daily_kind(self) -> DailyKind:
+        if not isinstance(self.kind, DailyKind):
+            raise NotFoundError(
+                f"{self.name} is a {self.kind.name} network, which has no daily readings. "
+                "Use the routes of its kind."
+            )
+        return self.kind
 
 
 def _network(row: sa.Row[Any]) -> Network:
@@ -85,9 +94,16 @@ def register(
         .returning(networks)
     )
     network = _network(connection.execute(statement).one())
+    touch(connection, network)
     if network.kind.name != kind.name:
         raise InputError(f"{name!r} is already a {network.kind.name} network. Choose another name.")
     return network
+
+
+def touch(connection: sa.Connection, network: Network) -> None:
+    """Note a change. Other writers of this network wait until the transaction ends."""
+    statement = networks.update().where(networks.c.id == network.id)
+    connection.execute(statement.values(changes=networks.c.changes + 1))
 
 
 def claim_poll(connection: sa.Connection, network: Network, now: datetime, until: datetime) -> bool:

@@ -102,6 +102,11 @@ def advance(connection: sa.Connection, run_id: int, **changes: Any) -> Run | Non
     return connection.execute(statement.returning(runs)).first()
 
 
+def note_steps(connection: sa.Connection, run_id: int, steps: dict[str, Any]) -> None:
+    """Of a run that may be published already."""
+    connection.execute(runs.update().where(runs.c.id == run_id).values(steps=steps))
+
+
 def start(connection: sa.Connection, run_id: int) -> Run | None:
     now = sa.func.clock_timestamp()
     attempts = runs.c.attempts + 1

@@ -41,6 +41,8 @@ networks = sa.Table(
     sa.Column("newest_reading", sa.Date),
     sa.Column("newest_arrived_at", _TIME),
     _needed("poll_due_at", _TIME, "now()"),
+    # Rises with whatever could change a reply, so that the API knows when its cache is old.
+    _needed("changes", sa.BigInteger, "0"),
     sa.UniqueConstraint("name"),
 )
 
@@ -145,6 +147,7 @@ forecasts = sa.Table(
     _needed("station_warnings", JSONB),
     _needed("diagnostics", JSONB),
     sa.Column("state", sa.LargeBinary),
+    sa.Column("dependence", sa.LargeBinary),
     sa.UniqueConstraint("run_id", "model"),
 )
 
@@ -160,6 +163,48 @@ sensor_forecasts = sa.Table(
     _needed("sd", ARRAY(sa.REAL)),
     _needed("quantiles", ARRAY(sa.REAL, dimensions=2)),
     sa.PrimaryKeyConstraint("forecast_id", "station_id", "position"),
+)
+
+# A forecast's scores on the readings up to `until`; `verify.skill` gives the arrays.
+scores = sa.Table(
+    "scores",
+    metadata,
+    _owner("forecast"),
+    _needed("until", sa.Date),
+    _needed("cases", sa.LargeBinary),
+    sa.PrimaryKeyConstraint("forecast_id"),
+)
+
+exceedances = sa.Table(
+    "exceedances",
+    metadata,
+    _id(),
+    _owner("run"),
+    *(_needed(name, sa.Text) for name in ("threshold", "station_id", "direction", "status")),
+    *(
+        sa.Column(name, sa.Double)
+        for name in ("depth_m", "value", "probability", "alert_probability")
+    ),
+    _needed("daily", ARRAY(sa.Double)),
+    sa.Column("reason", sa.Text),
+    sa.Index(None, "run_id", "station_id"),
+)
+
+# Also the webhooks' outbox: a row is sent while it has a `due_at`.
+alerts = sa.Table(
+    "alerts",
+    metadata,
+    _id(),
+    _owner("network"),
+    _needed("reference_date", sa.Date),
+    _needed("subject", sa.Text),
+    _needed("body", JSONB),
+    _needed("raised_at", _TIME, "now()"),
+    _needed("attempts", sa.Integer, "0"),
+    sa.Column("due_at", _TIME),
+    sa.Column("sent_at", _TIME),
+    sa.Column("error", sa.Text),
+    sa.UniqueConstraint("network_id", "reference_date", "subject"),
 )
 
 simulations = sa.Table(

@@ -12,20 +12,23 @@ from gaugecast.cache import Cache, MemoryCache
 from gaugecast.errors import InputError
 from gaugecast.forecast import Forecast
 from gaugecast.inputs import Inputs
-from gaugecast.kind import BASELINES, Kind, ModelSettings, Night
+from gaugecast.kind import BASELINES, DailyKind, ModelSettings, Night
 from gaugecast.night import Outcome, check_models, known_on, make_forecasts, model_names
 from gaugecast.panel import Panel
 from gaugecast.progress import Progress, silent
+from gaugecast.thresholds import Threshold
+from gaugecast.verify.events import event_cases
 from gaugecast.verify.scores import scored
 
 
 @dataclass(frozen=True)
 class Trial:
     """Scored `cases` of the models asked for and of the baselines, with `notes` on what was not
-    forecast as asked."""
+    forecast as asked. `events` are the first model's threshold probabilities."""
 
     cases: pd.DataFrame
     notes: list[str]
+    events: pd.DataFrame | None = None
 
 
 def reference_dates(first: date, last: date, every: int = 1) -> list[date]:
@@ -37,7 +40,7 @@ def reference_dates(first: date, last: date, every: int = 1) -> list[date]:
 
 
 def replay(
-    kind: Kind,
+    kind: DailyKind,
     inputs: Inputs,
     dates: Sequence[date],
     *,
@@ -63,12 +66,13 @@ def replay(
 
 
 def backtest(
-    kind: Kind,
+    kind: DailyKind,
     inputs: Inputs,
     dates: Sequence[date],
     *,
     models: Sequence[str] = (),
     settings: ModelSettings | None = None,
+    thresholds: Sequence[Threshold] = (),
     cache: Cache | None = None,
     progress: Progress = silent,
 ) -> Trial:
@@ -80,7 +84,7 @@ def backtest(
     models = list(dict.fromkeys([*(models or kind.models[:1]), *BASELINES]))
     models.sort(key=lambda model: model != kind.models[0])
     truth = kind.panel(inputs)
-    frames, troubles = [], []
+    frames, troubles, events = [], [], []
     for day, outcome in replay(
         kind,
         inputs,
@@ -93,6 +97,8 @@ def backtest(
         if isinstance(outcome, InputError):
             troubles.append(("No forecast", day, str(outcome)))
             continue
+        if thresholds:
+            events.append(event_cases(thresholds, outcome.lead, outcome.panel, truth))
         for model in models:
             forecast = outcome.lead if model == kind.models[0] else outcome.forecasts.get(model)
             if forecast is not None:
@@ -108,10 +114,11 @@ def backtest(
     if not frames:
         raise InputError(" ".join(notes) or "There are no reference dates to forecast.")
     cases = pd.concat(frames, ignore_index=True)
-    return Trial(cases.astype({"model": pd.CategoricalDtype(models)}), notes)
+    cases = cases.astype({"model": pd.CategoricalDtype(models)})
+    return Trial(cases, notes, pd.concat(events) if events else None)
 
 
-def forecast_cases(kind: Kind, forecast: Forecast, truth: Panel) -> pd.DataFrame:
+def forecast_cases(kind: DailyKind, forecast: Forecast, truth: Panel) -> pd.DataFrame:
     """One scored row for each sensor and horizon of `forecast`."""
     sensor, step = np.indices(forecast.distribution.mean.shape).reshape(2, -1)
     cases = forecast.series.iloc[sensor].assign(

@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from fastapi import FastAPI
 
 from gaugecast import __version__
-from service.api import forecasts, networks, observations, probes, runs
+from service.api import forecasts, networks, observations, probes, risks, runs
 from service.api.problems import PROBLEMS, report_as_problems
 
 
@@ -17,7 +17,7 @@ def create_app(engine: sa.Engine) -> FastAPI:
         redoc_url=None,
     )
     app.state.engine = engine
-    for module in (networks, forecasts, observations, runs):
+    for module in (networks, forecasts, observations, risks, runs):
         app.include_router(module.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(probes.router)
     report_as_problems(app)

@@ -3,36 +3,14 @@
 from datetime import date
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Query
 
-from gaugecast.errors import NotFoundError
-from gaugecast.store.forecasts import Published, find_forecast
-from service import replies, views
-from service.api.parameters import Connection, Level, Now, StationId, TheNetwork
+from service import replies, risks, views
+from service.api.parameters import Connection, Level, Now, StationId, TheForecast, TheNetwork
 
 router = APIRouter(tags=["forecasts"])
 
 
-def _forecast(
-    connection: Connection,
-    network: TheNetwork,
-    reference_date: Annotated[date | None, Query(description="By default the latest")] = None,
-    version: Annotated[
-        int | None, Query(ge=1, le=10**6, description="By default the latest")
-    ] = None,
-    model: Annotated[str | None, Query(description="By default the network's own")] = None,
-    variable: Annotated[str | None, Query(examples=["temperature"])] = None,
-) -> Published:
-    if variable not in (None, network.kind.variable):
-        raise NotFoundError(
-            f"The network {network.name} has no variable {variable!r}. Use {network.kind.variable}."
-        )
-    return find_forecast(
-        connection, network, reference_date=reference_date, version=version, model=model
-    )
-
-
-TheForecast = Annotated[Published, Depends(_forecast)]
 Depths = Annotated[list[float] | None, Query(description="Metres; repeat it for several")]
 
 
@@ -46,8 +24,9 @@ def get_station_forecast(
     depth: Depths = None,
     horizon: Annotated[list[int] | None, Query(description="Days; repeat it for several")] = None,
     level: Level = 0.9,
+    skill: Annotated[bool, Query(description="Add the model's record here over 90 days")] = False,
 ) -> replies.StationForecast:
-    return views.station_forecast(
+    reply = views.station_forecast(
         connection,
         network,
         forecast,
@@ -57,6 +36,10 @@ def get_station_forecast(
         level=level,
         now=now,
     )
+    if skill:
+        about = reply.model, reply.reference_date, 90, ("depth_m", "horizon"), station_id
+        reply.skill = risks.skill_rows(connection, network, *about)
+    return reply
 
 
 @router.get("/networks/{network}/forecast")

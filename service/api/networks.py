@@ -49,7 +49,7 @@ def list_stations(
         stations = stations[_inside(stations, bbox)]
     found = [
         row
-        for row in stations.astype(object).where(stations.notna(), None).to_dict("records")
+        for row in views.records(stations)
         if any(q.casefold() in row[part].casefold() for part in ("name", "station_id"))
     ]
     features = [

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Annotated
 
 import sqlalchemy as sa
 from fastapi import Depends, HTTPException, Path, Query, Request, Security
 from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
 
+from gaugecast.errors import NotFoundError
+from gaugecast.store.forecasts import Published, find_forecast
 from gaugecast.store.keys import key_scope
 from gaugecast.store.networks import Network, network_named
 
@@ -51,6 +53,28 @@ Now = Annotated[datetime, Depends(_now)]
 Paging = Annotated[_Paging, Depends()]
 StationId = Annotated[str, Path(pattern=PLAIN_TEXT, examples=["fcre"])]
 Level = Annotated[float, Query(gt=0, le=0.9999, description="Probability within the interval")]
+
+
+def _forecast(
+    connection: Connection,
+    network: TheNetwork,
+    reference_date: Annotated[date | None, Query(description="By default the latest")] = None,
+    version: Annotated[
+        int | None, Query(ge=1, le=10**6, description="By default the latest")
+    ] = None,
+    model: Annotated[str | None, Query(description="By default the network's own")] = None,
+    variable: Annotated[str | None, Query(examples=["temperature"])] = None,
+) -> Published:
+    if variable not in (None, network.kind.variable):
+        raise NotFoundError(
+            f"The network {network.name} has no variable {variable!r}. Use {network.kind.variable}."
+        )
+    return find_forecast(
+        connection, network, reference_date=reference_date, version=version, model=model
+    )
+
+
+TheForecast = Annotated[Published, Depends(_forecast)]
 
 
 def write_key(

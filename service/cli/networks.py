@@ -1,6 +1,6 @@
 """Commands on one network: add, run, forecast."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -60,8 +60,11 @@ def run(
     ] = None,
 ) -> None:
     """Make and publish one forecast, now, in the foreground."""
+    from workers.webhooks import send_alerts
+
     with database() as opened:
         run_now(opened.engine, name, day)
+        send_alerts(opened.engine, patience=timedelta(seconds=30))
 
 
 def run_now(engine: "Engine", name: str, day: date | None) -> None:

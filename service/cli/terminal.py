@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gaugecast.errors import InputError, StoreError
+from gaugecast.errors import GaugecastError, StoreError
 from gaugecast.kinds import KIND_NAMES
 from gaugecast.progress import Progress
 
@@ -27,7 +27,8 @@ def _day(text: str) -> date:
     try:
         return date.fromisoformat(text)
     except ValueError:
-        raise InputError(f"{text!r} is not a date. Write a real one as YYYY-MM-DD.") from None
+        # Not a ValueError, whose message Typer would replace by its own.
+        raise GaugecastError(f"{text!r} is not a date. Write a real one as YYYY-MM-DD.") from None
 
 
 def date_option(flag: str, description: str) -> Any:

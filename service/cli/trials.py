@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +15,9 @@ from service.cli.terminal import Folder, KindName, date_option, print_table, pro
 if TYPE_CHECKING:
     import pandas as pd
 
+    from gaugecast.config import NetworkConfig
+    from gaugecast.inputs import Inputs
+    from gaugecast.kind import Kind
     from gaugecast.verify.backtest import Trial
 
 commands = typer.Typer()
@@ -37,24 +40,26 @@ def backtest(
 ) -> None:
     """Forecast past reference dates, and print scores beside the baselines."""
     from gaugecast.cache import FolderCache
-    from gaugecast.config import read_config
     from gaugecast.environment import read_environment
-    from gaugecast.files.folder import read_folder
+    from gaugecast.kind import DailyKind
     from gaugecast.verify import backtest as trials
 
     network_kind = kind_named(kind)
+    if not isinstance(network_kind, DailyKind):
+        raise InputError(f"A {kind} network has no daily forecasts to backtest. Use crossval.")
     dates = trials.reference_dates(first, last, every)
     _check_writable(out)
-    changes = {} if horizons is None else {"horizons": horizons}
-    settings = read_config(network_kind, folder).settings(network_kind, **changes)
+    config, inputs = _read(network_kind, folder)
+    settings = config.settings(network_kind, **({} if horizons is None else {"horizons": horizons}))
     models = model or network_kind.models[:1]
     with progress_display() as progress:
         trial = trials.backtest(
             network_kind,
-            read_folder(network_kind, folder),
+            inputs,
             dates,
             models=models,
             settings=settings,
+            thresholds=config.thresholds,
             cache=FolderCache(read_environment().home / "simulations"),
             progress=progress,
         )
@@ -73,24 +78,34 @@ def crossval(
     out: Out = None,
 ) -> None:
     """Predict stations left out of the fit, and print scores beside the baselines."""
-    from gaugecast.config import read_config
-    from gaugecast.files.folder import read_folder
     from gaugecast.verify.crossval import crossval
 
     network_kind = kind_named(kind)
     _check_writable(out)
+    config, inputs = _read(network_kind, folder)
     models = model or network_kind.left_out_models[:1]
     with progress_display() as progress:
         trial = crossval(
             network_kind,
-            read_folder(network_kind, folder),
+            inputs,
             folds=folds,
             models=models,
             reference_date=day,
-            settings=read_config(network_kind, folder).settings(network_kind),
+            settings=config.settings(network_kind),
             progress=progress,
         )
     _report(trial, models, out, network_kind.unit)
+
+
+def _read(kind: "Kind", folder: Path) -> tuple["NetworkConfig", "Inputs"]:
+    from gaugecast.config import read_config
+    from gaugecast.sources.gather import read_network
+
+    config = read_config(kind, folder)
+    inputs, warnings = read_network(kind, folder, config, datetime.now(UTC))
+    for warning in warnings:
+        say(f"Warning: {warning}")
+    return config, inputs
 
 
 def _check_writable(out: Path | None) -> None:
@@ -102,13 +117,15 @@ def _check_writable(out: Path | None) -> None:
 def _report(
     trial: "Trial", models: Sequence[str], out: Path | None, unit: str, groups: Sequence[str] = ()
 ) -> None:
-    from gaugecast.files.export import write_csv
+    from gaugecast.files.export import csv_text
+    from gaugecast.verify.events import brier_summary
     from gaugecast.verify.scores import CASE_COLUMNS, shared_cases
 
     for note in trial.notes:
         say(f"Warning: {note}")
     if out:
-        write_csv(trial.cases[trial.cases["model"].isin(models)].reindex(columns=CASE_COLUMNS), out)
+        asked = trial.cases[trial.cases["model"].isin(models)]
+        out.write_text(csv_text(asked.reindex(columns=CASE_COLUMNS)), "utf-8")
     cases = shared_cases(trial.cases)
     if cases.empty:
         print("Nothing was observed on the predicted days, so there are no scores.")
@@ -118,6 +135,10 @@ def _report(
         if cases[group].notna().any():
             _print_scores(cases, [group, "model"])
     _print_scores(cases, ["model"])
+    if trial.events is not None and len(trial.events):
+        table = brier_summary(trial.events).reset_index()
+        print("\nBrier scores of the thresholds. Horizon 0 is any time within the horizon.")
+        print_table(list(table.columns), table.itertuples(index=False))
 
 
 def _print_scores(cases: "pd.DataFrame", by: list[str]) -> None:

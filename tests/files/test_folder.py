@@ -4,7 +4,7 @@ from support import append, write_river
 
 from gaugecast.config import read_config
 from gaugecast.errors import InputError
-from gaugecast.files.export import write_csv
+from gaugecast.files.export import csv_text
 from gaugecast.files.folder import read_folder
 from gaugecast.kinds import kind_named
 
@@ -63,6 +63,7 @@ def test_a_bad_setting_is_named(tmp_path, text, message):
         read_config(RIVER, write_river(tmp_path, config=text))
 
 
-def test_csv_keeps_formulas_as_text_and_negative_numbers_as_numbers(tmp_path):
-    write_csv(pd.DataFrame({"id": ["=1+1", "a"], "x": [-1.5, None]}), tmp_path / "out.csv")
-    assert (tmp_path / "out.csv").read_text() == "id,x\n'=1+1,-1.5\na,\n"
+def test_csv_keeps_formulas_as_text_and_negative_numbers_as_numbers():
+    assert (
+        csv_text(pd.DataFrame({"id": ["=1+1", "a"], "x": [-1.5, None]})) == "id,x\n'=1+1,-1.5\na,\n"
+    )

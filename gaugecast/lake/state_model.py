@@ -1,0 +1,140 @@
+"""The default lake forecast: a bias GP whose mean is a regression on the lake's state, with a
+spread learnt out of sample."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaugecast import gp
+from gaugecast.distribution import LEVELS, Distribution
+from gaugecast.errors import FitError
+from gaugecast.forecast import Dependence
+from gaugecast.lake.campaign import Campaign
+from gaugecast.lake.record import Record
+from gaugecast.lake.regression import predicted_changes
+from gaugecast.lake.terms import Terms, lake_terms
+from gaugecast.spread import Scale, rank_correlation, shape_of, spread_about
+
+Array = NDArray[np.float64]
+_CASES_FOR_SPREAD = 40_000
+_FEWEST_CASES = 5
+# Out of sample, a sound fit is not this much worse than persistence.
+_WORST_SKILL = 1.5
+
+
+class StateForecast(NamedTuple):
+    """Temperatures (Z, H)."""
+
+    distribution: Distribution
+    dependence: Dependence
+    diagnostics: dict[str, Any]
+
+
+def forecast_from_state(
+    record: Record, campaign: Campaign | None, horizons: int, years: float, seed: int
+) -> StateForecast:
+    """Learns from the dates of the `campaign`, or without one from the last `years`."""
+    today = record.days[-1]
+    days = campaign.days if campaign else record.days[record.days > today - 365.25 * years]
+    terms = lake_terms(record, days, horizons, campaign)
+    changes = record.ahead(days, horizons) - record.on(days)[:, None]
+    predicted = predicted_changes(terms, changes, record.depths)
+    errors = changes - predicted
+    seen = np.isfinite(errors)
+    if seen[:, 0].any(axis=1).sum() < _FEWEST_CASES:
+        raise FitError("Too few past dates have a reading on the next day. Add daily observations.")
+    skill = np.abs(errors[seen]).sum() / (np.abs(changes[seen]).sum() + 0.05 * seen.sum())
+    if not skill < _WORST_SKILL:
+        raise FitError(
+            f"Out of sample it errs {skill:.2f} times as much as persistence. Look for faulty "
+            "sensors, and check the units of the weather."
+        )
+    rng = np.random.default_rng(seed)
+    scale = _scale(terms, errors, predicted, record.depths, rng)
+    standardised = errors / scale
+    mean = terms.start[-1] + predicted[-1]
+    mean += scale[-1] * _seasonal_bias(record, days, standardised, rng)
+    shape = np.empty((horizons, 1, len(LEVELS)))
+    for h in range(horizons):
+        near = standardised[:, h * 3 // 4 : h * 4 // 3 + 1]
+        near = near[np.isfinite(near)]
+        # Mirrored, since a few seasons' lopsided errors say little about the next.
+        shape[h] = shape_of(np.concatenate([near, -near]), doubt=500)
+    # Few seasons show few of the things that a lake can do.
+    observed_days = np.isfinite(record.values).any(axis=0).sum()
+    tonight = scale[-1] * (
+        1 + 25 / observed_days * np.sqrt(np.arange(1, horizons + 1) / 10)[:, None]
+    )
+    made = spread_about(mean.T, tonight.T, shape[:, 0]).widened(record.drift()[:, None])
+    diagnostics = {"dates": len(days), "error_over_persistence": round(float(skill), 3)}
+    return StateForecast(made, _dependence(terms, standardised), diagnostics)
+
+
+def _scale(
+    terms: Terms, errors: Array, predicted: Array, depths: Array, rng: np.random.Generator
+) -> Array:
+    """The expected size (N, H, Z) of each error."""
+    size, seen = np.abs(errors), np.isfinite(errors)
+    count, horizons, _ = errors.shape
+    lead = np.arange(1, horizons + 1)[:, None]
+    growing = np.nanmean(size / np.sqrt(lead)) * np.sqrt(lead)
+    usual = (np.nansum(size, axis=0) + 5 * growing + 0.02) / (seen.sum(axis=0) + 5)
+    shared = np.concatenate([terms.unrest, np.log(np.abs(predicted) + 0.3)[..., None]], axis=-1)
+    late = np.log(lead / 7)[..., None] / 2
+    deep = (np.sqrt(depths / max(depths.max(), 1e-3)) - 0.6)[:, None]
+
+    def covariates(day: Any, h: Any, z: Any) -> Array:
+        g = shared[day, h, z] - shared[-1].mean(axis=(0, 1))
+        return np.concatenate([g, g * late[h, 0], g * deep[z], late[h, 0], deep[z]], axis=-1)
+
+    cases = np.flatnonzero(seen)
+    day, h, z = np.unravel_index(rng.permutation(cases)[:_CASES_FOR_SPREAD], seen.shape)
+    # One date's errors at all horizons and depths count as only a few.
+    penalty = len(day) / count * 5
+    model = Scale.fit(covariates(day, h, z), errors[day, h, z] / usual[h, z], penalty=penalty)
+    everywhere = np.indices(seen.shape[1:])
+    scale = usual * np.stack([model(covariates(day, *everywhere)) for day in range(count)])
+    left = (np.nansum(np.minimum(size / scale, 5), axis=0) + 20) / (seen.sum(axis=0) + 20)
+    return scale * left
+
+
+def _seasonal_bias(
+    record: Record, days: NDArray[np.int64], standardised: Array, rng: np.random.Generator
+) -> Array:
+    """Tonight's (H, Z) of a Vecchia GP of the errors on day of year, depth, horizon and φ.
+
+    Neighbouring errors are near copies, which a likelihood would take for signal. So the GP sees a
+    sample of them, and its hyperparameters are fixed.
+    """
+    _, horizons, _ = standardised.shape
+    place = np.sqrt(record.depths / max(record.depths.max(), 1e-3))
+    lead = np.log(np.arange(1, horizons + 1))[:, None]
+    columns = days[:, None, None] % 365.25, place, lead, record.phi(days)[:, None, None]
+    x = np.stack(np.broadcast_arrays(*columns), axis=-1)
+    seen = np.flatnonzero(np.isfinite(standardised))
+    rows = np.unravel_index(rng.permutation(seen)[: 3 * len(days)], standardised.shape)
+    bias = gp.fit(
+        x[rows],
+        standardised[rows].clip(-4, 4),
+        periods={0: 365.25},
+        trend=np.zeros((len(rows[0]), 1)),
+        start=gp.Hyperparameters(0.007, (20.0, 0.5, 1.5, 6.0), 2.0),
+        optimise=False,
+        max_rows=100,
+    )
+    tonight = x[-1].reshape(-1, 4)
+    return bias.predict(tonight, trend=np.zeros((len(tonight), 1))).mean.reshape(horizons, -1)
+
+
+def _dependence(terms: Terms, standardised: Array) -> Dependence:
+    """Depths err together as they did on dates that were about as stratified as tonight."""
+    _, horizons, depths = standardised.shape
+    layering = np.log(np.abs(terms.start[:, 0] - terms.start[:, -1]) + 1)
+    likeness = np.exp(-2 * (layering - layering[-1]) ** 2) + 1e-3
+    some = standardised[:, ::4]
+    over_time = standardised.transpose(0, 2, 1).reshape(-1, horizons)
+    return Dependence(
+        rank_correlation(over_time[:: len(over_time) // 3000 + 1]),
+        rank_correlation(some.reshape(-1, depths), np.repeat(likeness, some.shape[1])),
+    )

@@ -1,0 +1,181 @@
+"""Joint sample paths of a station, and the probability that it crosses a threshold."""
+
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from gaugecast.distribution import Distribution
+from gaugecast.forecast import Dependence, Forecast
+from gaugecast.panel import Panel, series_rows
+
+Array = NDArray[np.float64]
+PATHS = 1000
+#: A sensor that has been silent for longer gives no all-clear.
+LONGEST_TRUSTED_SILENCE_DAYS = 1
+_MIXED_KG_PER_M3 = 0.1
+_FEWEST_FOR_PERCENTILE = 30
+
+
+class Threshold(BaseModel):
+    """One `[[thresholds]]` entry. It has one of `above`, `below`, their percentiles, and `mixed`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    name: str = Field(min_length=1, max_length=100)
+    station_id: str | None = Field(None, description="By default every station")
+    depth_m: float | None = Field(None, description="By default every depth")
+    above: float | None = None
+    below: float | None = None
+    above_percentile: float | None = Field(None, gt=0, lt=100)
+    below_percentile: float | None = Field(None, gt=0, lt=100)
+    mixed: bool = Field(False, description="A lake's top and bottom are about equally dense")
+    within_days: int | None = Field(None, ge=1, le=60, description="By default the whole horizon")
+    alert_probability: float | None = Field(None, gt=0, le=1, description="Alert from this level")
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        rules = self.above, self.below, self.above_percentile, self.below_percentile
+        if sum(rule is not None for rule in rules) + self.mixed != 1:
+            raise ValueError("give one of above, below, above_percentile, below_percentile, mixed")
+        return self
+
+    @property
+    def direction(self) -> Literal["above", "below", "mixed"]:
+        falling = self.below is not None or self.below_percentile is not None
+        return "mixed" if self.mixed else "below" if falling else "above"
+
+    def value(self, record: Array) -> float | None:
+        """In the data's units; None for a percentile of too short a `record`."""
+        if (percentile := self.above_percentile or self.below_percentile) is None:
+            return self.below if self.above is None else self.above
+        known = record[np.isfinite(record)]
+        return (
+            float(np.percentile(known, percentile))
+            if len(known) >= _FEWEST_FOR_PERCENTILE
+            else None
+        )
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """The probability on each day, and at `any_time` among them. Both are absent, with a `reason`,
+    where they cannot be had; a `reason` beside them says why they give no all-clear."""
+
+    threshold: Threshold
+    station_id: str
+    depth_m: float | None
+    value: float | None = None
+    daily: Sequence[float] = ()
+    any_time: float | None = None
+    reason: str | None = None
+
+    @property
+    def status(self) -> Literal["alert", "clear", "unknown"]:
+        level = self.threshold.alert_probability
+        if level and self.any_time is not None and self.any_time >= level:
+            return "alert"
+        return "unknown" if self.reason else "clear"
+
+
+def sample_paths(
+    forecast: Distribution, dependence: Dependence | None, station_id: str, count: int = PATHS
+) -> Array:
+    """Draws (Z, H, count) of one station's `forecast` (Z, H), the same at every call.
+
+    A model that states no dependence gets that of a random walk, and 0.8 between adjacent depths.
+    """
+    depths, horizons = forecast.mean.shape
+    lead, layer = np.arange(1, horizons + 1), np.arange(depths)
+    over_time = np.sqrt(np.minimum.outer(lead, lead) / np.maximum.outer(lead, lead))
+    over_depth = 0.8 ** np.abs(layer[:, None] - layer)
+    if dependence:
+        over_time = dependence.horizons
+        over_depth = over_depth if dependence.depths is None else dependence.depths
+    rng = np.random.default_rng(zlib.crc32(station_id.encode(errors="replace")))
+    white = rng.standard_normal((count, depths, horizons))
+    scores = np.linalg.cholesky(over_depth) @ white @ np.linalg.cholesky(over_time).T
+    return forecast.at_scores(np.moveaxis(scores, 0, -1))
+
+
+def density(temperature: Array) -> Array:
+    """Of fresh water in kg/m³ at °C, by the formula of Martin and McCutcheon."""
+    t = temperature
+    return 1000 * (1 - (t + 288.9414) * (t - 3.9863) ** 2 / (508929.2 * (t + 68.12963)))
+
+
+def is_mixed(profiles: Array) -> NDArray[np.bool_]:
+    """Of temperatures (Z, ...). A top that is denser than the bottom would sink, so it counts too."""
+    return density(profiles[-1]) - density(profiles[0]) <= _MIXED_KG_PER_M3
+
+
+def station_crossings(
+    threshold: Threshold,
+    station_id: str,
+    depths: Sequence[float | None],
+    forecast: Distribution,
+    paths: Array,
+    record: Callable[[int], Array],
+) -> Iterator[Crossing]:
+    """For a station's `forecast` (Z, H) and its `paths`. `record` gives a depth's past readings."""
+    days = slice(threshold.within_days)
+    if threshold.mixed and len(depths) > 1:
+        mixed = is_mixed(paths[:, days])
+        chances = mixed.mean(axis=-1).tolist(), float(mixed.any(axis=0).mean())
+        yield Crossing(threshold, station_id, None, None, *chances)
+        return
+    rows = [row for row, depth in enumerate(depths) if threshold.depth_m in (None, depth)]
+    if threshold.mixed or not rows:
+        reason = "The sensors that it needs have no forecast."
+        yield Crossing(threshold, station_id, threshold.depth_m, reason=reason)
+        return
+    for row in rows:
+        if (value := threshold.value(record(row))) is None:
+            reason = f"A percentile needs {_FEWEST_FOR_PERCENTILE} readings."
+            yield Crossing(threshold, station_id, depths[row], reason=reason)
+            continue
+        below, above = forecast[row, days].cdf(value), threshold.direction == "above"
+        daily = 1 - below if above else below
+        crossed = paths[row, days] > value if above else paths[row, days] < value
+        # Each day's probability is exact, so the sampled one is held within the bounds they set.
+        any_time = float(np.clip(crossed.any(axis=0).mean(), daily.max(), min(daily.sum(), 1)))
+        yield Crossing(threshold, station_id, depths[row], value, daily.tolist(), any_time)
+
+
+def crossings(
+    thresholds: Sequence[Threshold], forecast: Forecast, panel: Panel, station_ids: Sequence[str]
+) -> list[Crossing]:
+    """Of every threshold at each of its stations. `panel` ends on the reference date."""
+    found = []
+    sensors = forecast.series.groupby("station_id").indices
+    depths = [None if np.isnan(depth) else depth for depth in forecast.series["depth_m"].tolist()]
+    rows = series_rows(panel.series, forecast.series)
+    silence = panel.latest()[1][rows]
+    for station_id in dict.fromkeys(
+        [*station_ids, *(t.station_id for t in thresholds if t.station_id)]
+    ):
+        if not (own := [t for t in thresholds if t.station_id in (None, station_id)]):
+            continue
+        if (at := sensors.get(station_id)) is None:
+            reason = "The station has no forecast."
+            found += [Crossing(t, station_id, t.depth_m, reason=reason) for t in own]
+            continue
+        made, own_depths = forecast.distribution[at], [depths[row] for row in at]
+        paths, records = sample_paths(made, forecast.dependence, station_id), panel.values[rows[at]]
+        for threshold in own:
+            for crossing in station_crossings(
+                threshold, station_id, own_depths, made, paths, records.__getitem__
+            ):
+                needed = (
+                    at[[0, -1]]
+                    if threshold.mixed
+                    else at[[d == crossing.depth_m for d in own_depths]]
+                )
+                if (days := silence[needed].max(initial=0)) > LONGEST_TRUSTED_SILENCE_DAYS:
+                    crossing = replace(crossing, reason=f"The last reading is {days} days old.")
+                found.append(crossing)
+    return found

@@ -1,0 +1,161 @@
+"""Routes for thresholds, alerts, sample paths and skill."""
+
+from datetime import date, timedelta
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from fastapi import APIRouter, Query, Response
+from pydantic import ValidationError
+
+from gaugecast.errors import InputError
+from gaugecast.files.export import csv_text
+from gaugecast.night import check_models, model_names
+from gaugecast.store import alerts
+from gaugecast.store.inputs import check_station
+from gaugecast.store.runs import published_run
+from gaugecast.thresholds import PATHS, Threshold
+from service import replies, risks, views
+from service.api.parameters import Connection, Now, Paging, StationId, TheForecast, TheNetwork
+
+router = APIRouter(tags=["thresholds and skill"])
+Value = Annotated[float | None, Query(allow_inf_nan=False, description="In the network's unit")]
+Percentile = Annotated[float | None, Query(gt=0, lt=100, description="Of the station's record")]
+Depth = Annotated[float | None, Query(allow_inf_nan=False, description="Metres")]
+
+
+@router.get("/networks/{network}/stations/{station_id:path}/exceedance")
+def get_station_exceedance(
+    connection: Connection,
+    network: TheNetwork,
+    forecast: TheForecast,
+    station_id: StationId,
+    now: Now,
+    above: Value = None,
+    below: Value = None,
+    above_percentile: Percentile = None,
+    below_percentile: Percentile = None,
+    mixed: Annotated[bool, Query(description="For lakes: the water column is mixed")] = False,
+    depth: Depth = None,
+    within_days: Annotated[int | None, Query(ge=1, le=60)] = None,
+) -> replies.Exceedances:
+    """The probability of crossing the threshold given, or else each of those in `network.toml`."""
+    sensors = views.station_sensors(connection, network, forecast, station_id)
+    rule = {"above": above, "below": below, "mixed": mixed or None}
+    rule |= {"above_percentile": above_percentile, "below_percentile": below_percentile}
+    asked = {name: value for name, value in rule.items() if value is not None}
+    if not asked and forecast.model == forecast.run.default_model:
+        rows = alerts.read_exceedances(connection, forecast.run, station_id)
+    else:
+        try:
+            given = {"name": "asked", "depth_m": depth, "within_days": within_days, **asked}
+            own = [t for t in network.config.thresholds if t.station_id in (None, station_id)]
+            thresholds = [Threshold.model_validate(given)] if asked else own
+        except ValidationError:
+            raise InputError(f"Give one of {', '.join(rule)}, not several.") from None
+        views.at_depths(sensors.depths, [] if depth is None else [depth])
+        paths = risks.station_paths(connection, network, forecast, sensors, PATHS)
+        rows = [
+            row
+            for threshold in thresholds
+            for row in risks.asked_exceedances(
+                connection, network, forecast, sensors, paths, threshold
+            )
+        ]
+    issued = views.issued(network, forecast, now, station_id)
+    return replies.Exceedances.model_validate(issued | {"exceedances": rows})
+
+
+@router.get("/networks/{network}/exceedance")
+def get_network_exceedance(
+    connection: Connection, network: TheNetwork, forecast: TheForecast, now: Now
+) -> replies.Exceedances:
+    """The thresholds of `network.toml` at every station, by the default model."""
+    if forecast.model != forecast.run.default_model:
+        raise InputError(
+            f"These are kept for {forecast.run.default_model} alone. Ask for a station."
+        )
+    rows = alerts.read_exceedances(connection, forecast.run)
+    return replies.Exceedances.model_validate(
+        views.issued(network, forecast, now) | {"exceedances": rows}
+    )
+
+
+@router.get(
+    "/networks/{network}/stations/{station_id:path}/paths",
+    response_model=replies.Paths,
+    responses={200: {"content": {"text/csv": {}}}},
+)
+def get_sample_paths(
+    connection: Connection,
+    network: TheNetwork,
+    forecast: TheForecast,
+    station_id: StationId,
+    now: Now,
+    count: Annotated[int, Query(ge=1, le=PATHS)] = 100,
+    format: Literal["json", "csv"] = "json",
+) -> replies.Paths | Response:
+    """Joint samples over the station's horizons and depths. Stations are sampled independently."""
+    sensors = views.station_sensors(connection, network, forecast, station_id)
+    paths = np.moveaxis(
+        risks.station_paths(connection, network, forecast, sensors, count), -1, 0
+    ).round(4)
+    days = [forecast.run.reference_date + timedelta(h + 1) for h in range(forecast.horizons)]
+    if format == "csv":
+        index = pd.MultiIndex.from_product(
+            [range(1, count + 1), sensors.depths, days], names=["path", "depth_m", "valid_date"]
+        )
+        table = pd.DataFrame({network.kind.variable: paths.ravel()}, index).reset_index()
+        return Response(csv_text(table), media_type="text/csv")
+    about = {"station_id": station_id, "depths_m": sensors.depths, "valid_dates": days}
+    issued = views.issued(network, forecast, now, station_id)
+    return replies.Paths.model_validate(issued | about | {"paths": paths.tolist()})
+
+
+@router.get("/networks/{network}/alerts")
+def list_alerts(
+    connection: Connection, network: TheNetwork, paging: Paging, now: Now
+) -> replies.Alerts:
+    """The state now, and every alert that was raised, the newest first."""
+    rows, total = alerts.list_alerts(connection, network, limit=paging.limit, offset=paging.offset)
+    return replies.Alerts(
+        **dict(risks.alert_state(connection, network, now)),
+        items=[replies.Alert.model_validate(row.body | row._asdict()) for row in rows],
+        total=total,
+        next_offset=paging.next_offset(total),
+    )
+
+
+@router.get("/networks/{network}/skill")
+def get_skill(
+    connection: Connection,
+    network: TheNetwork,
+    paging: Paging,
+    by: Annotated[
+        list[Literal["station_id", "depth_m", "horizon"]] | None,
+        Query(description="What to group by; repeat it for several. By default all three"),
+    ] = None,
+    model: Annotated[str | None, Query(description="By default the network's own")] = None,
+    station_id: Annotated[str | None, Query(max_length=200)] = None,
+    depth: Depth = None,
+    days: Annotated[int, Query(ge=1, le=3660, description="Reference dates to look back")] = 90,
+) -> replies.SkillPage:
+    """How published forecasts have fared against the readings that came after them."""
+    model = model or network.config.published_models(network.daily_kind)[0]
+    check_models([model], model_names(network.kind))
+    if station_id is not None:
+        check_station(connection, network, station_id)
+    run = published_run(connection, network)
+    groups = list(dict.fromkeys(by or ["station_id", "depth_m", "horizon"]))
+    last = run.reference_date if run else date.min
+    rows = risks.skill_rows(connection, network, model, last, days, groups, station_id, depth)
+    return replies.SkillPage(
+        items=rows[paging.items],
+        total=len(rows),
+        next_offset=paging.next_offset(len(rows)),
+        network=network.name,
+        model=model,
+        unit=network.kind.unit,
+        days=days,
+        warnings=views.network_warnings(network),
+    )

@@ -1,0 +1,37 @@
+"""Scoring earlier forecasts against what has arrived since."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+
+from gaugecast.panel import Panel
+from gaugecast.store.forecasts import read_sensors
+from gaugecast.store.networks import Network, touch
+from gaugecast.store.schema import forecasts, scores
+from gaugecast.store.scores import current_forecasts, store_scores
+from gaugecast.verify.skill import score_forecast
+
+# Readings come late and are revised, so a forecast is scored until a week after its last day.
+_GRACE_DAYS = 7
+
+
+def verify(engine: sa.Engine, network: Network, day: date, truth: Panel) -> int:
+    """Score the forecasts before `day` whose scores are not final, and say how many there were."""
+    query = current_forecasts(network, day - timedelta(days=366), day - timedelta(days=1))
+    final_from = query.selected_columns.reference_date + forecasts.c.horizons + _GRACE_DAYS
+    query = query.outerjoin(scores, scores.c.forecast_id == forecasts.c.id).where(
+        scores.c.until.is_(None) | (scores.c.until < final_from)
+    )
+    with engine.begin() as connection:
+        touch(connection, network)
+        waiting = connection.execute(query).all()
+        for forecast in waiting:
+            sensors = read_sensors(connection, forecast)
+            depths = np.array(sensors.depths, float)
+            series = pd.DataFrame({"station_id": sensors.station_ids, "depth_m": depths})
+            dates = np.datetime64(forecast.reference_date) + np.arange(1, forecast.horizons + 1)
+            scored = score_forecast(series, sensors.distribution, truth.at(series, dates))
+            store_scores(connection, forecast.id, scored, day)
+    return len(waiting)
