@@ -4,12 +4,14 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gaugecast.geography import nearest
 from gaugecast.inputs import Inputs
 from gaugecast.panel import Panel
 from gaugecast.river.rain import places
 
+Rows = NDArray[np.int64]
 _GAUGES = 6
 _RAIN_GAUGES = 4
 _FARTHEST_KM = 80
@@ -22,11 +24,9 @@ class RiseCauses:
     def __call__(self, reading: pd.Series, change: float) -> str:
         """`others` if two gauges nearby rose too, `rain` if one nearby had 5 mm and 6 more for each
         metre within three days, and `unknown` if no rain gauge can tell."""
-        days = np.datetime64(reading["date"], "D") + np.arange(-2, 1)
-        here = self._places[self._rows[reading["station_id"]]]
+        day, row = np.datetime64(reading["date"], "D"), self._rows[reading["station_id"]]
         levels, rain = (
-            panel.at(panel.series.iloc[self._near(points, here, count)], days)
-            for (panel, points), count in ((self._levels, _GAUGES + 1), (self._rain, _RAIN_GAUGES))
+            _last_days(panel, near[row], day) for panel, near in (self._levels, self._rain)
         )
         rises = np.sign(change) * (levels[:, -1:] - levels[:, :-1])
         # The gauge itself is among them.
@@ -36,30 +36,33 @@ class RiseCauses:
             return "unknown"
         return "rain" if np.nansum(rain, axis=1).max() >= 5 + 6 * abs(change) else "none"
 
-    @staticmethod
-    def _near(points: np.ndarray, here: np.ndarray, count: int) -> np.ndarray:
-        if not len(points):
-            return np.array([], int)
-        distance, rows = nearest(points, here[None], count)
-        return rows[distance < _FARTHEST_KM]
-
-    @cached_property
-    def _places(self) -> np.ndarray:
-        return places(self._inputs["stations"])
-
     @cached_property
     def _rows(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self._inputs["stations"]["station_id"])}
 
     @cached_property
-    def _levels(self) -> tuple[Panel, np.ndarray]:
-        return self._placed("levels", "level_m", "stations")
+    def _levels(self) -> tuple[Panel, Rows]:
+        return self._around("levels", "level_m", "stations", _GAUGES + 1)
 
     @cached_property
-    def _rain(self) -> tuple[Panel, np.ndarray]:
-        return self._placed("rain", "rain_mm", "rain_stations")
+    def _rain(self) -> tuple[Panel, Rows]:
+        return self._around("rain", "rain_mm", "rain_stations", _RAIN_GAUGES)
 
-    def _placed(self, table: str, value: str, listing: str) -> tuple[Panel, np.ndarray]:
-        panel = Panel.of(self._inputs[table], value)
-        stations = self._inputs[listing].set_index("station_id")
-        return panel, places(stations.loc[panel.series["station_id"]])
+    def _around(self, table: str, value: str, listing: str, count: int) -> tuple[Panel, Rows]:
+        """The table as a panel, and for each gauge its nearest rows there; -1 for one too far."""
+        panel, gauges = Panel.of(self._inputs[table], value), places(self._inputs["stations"])
+        if panel.series.empty:
+            return panel, np.full((len(gauges), 1), -1)
+        stations = self._inputs[listing].set_index("station_id").loc[panel.series["station_id"]]
+        distance, rows = nearest(places(stations), gauges, count)
+        return panel, np.where(distance < _FARTHEST_KM, rows, -1)
+
+
+def _last_days(panel: Panel, rows: Rows, day: np.datetime64) -> NDArray[np.float64]:
+    """The values (k, 3) up to `day`."""
+    rows = rows[rows >= 0]
+    if not len(rows):
+        return np.empty((0, 3))
+    steps = (day - panel.dates[0]).astype(int) + np.arange(-2, 1)
+    inside = (steps >= 0) & (steps < len(panel.dates))
+    return np.where(inside, panel.values[np.ix_(rows, steps.clip(0, len(panel.dates) - 1))], np.nan)

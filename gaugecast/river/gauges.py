@@ -1,6 +1,6 @@
 """The default river forecast at gauges: shrunk regressions, with a spread learnt out of sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,11 +82,17 @@ def forecast_gauges(
         gauge, day = gauge[kept], day[kept]
         wanted = np.append(gauge, np.arange(len(rows))), np.append(day, [length - 1] * len(rows))
         found = _spread_terms(terms, rows, unrest[rows], predicted, errors, *wanted)
-        return found[len(day) :], found[: len(day)], errors[gauge, :, day], made.y[gauge, :, day]
+        return (
+            found[len(day) :],
+            found[: len(day)],
+            errors[gauge, :, day],
+            made.y[gauge, :, day],
+            day,
+        )
 
     chunks = np.array_split(np.arange(n), -(-n // _CHUNK))
     parts = in_parallel(fit, chunks, rng.spawn(len(chunks)))
-    covariates, past, errors, changes = (np.concatenate(p) for p in zip(*parts, strict=True))
+    covariates, past, errors, changes, days = (np.concatenate(p) for p in zip(*parts, strict=True))
     if len(errors) < _FEWEST_CASES:
         raise FitError(
             f"There are {len(errors)} spells of {horizons + 1} days with a reading on each, and "
@@ -94,10 +100,17 @@ def forecast_gauges(
         )
     scale, shape, standardised = _spread(past, errors, covariates)
     # Few days show few of the states that a river can be in.
-    scale *= 1 + 8 / (np.isfinite(levels).sum(axis=1, keepdims=True) + 8)
+    known = np.isfinite(levels).sum(axis=1, keepdims=True)
+    scale *= 1 + 5 / (known + 5)
+    # Wet and dry spells last, so the network's latest errors say something of the next.
+    lately, size = np.exp((days - days.max()) / 25), np.minimum(np.abs(standardised), 4) + 1e-6
+    scale *= (np.average(size, axis=0, weights=lately) / size.mean(axis=0)) ** 0.7
     unit = terms.scale[:, None]
     mean = completed[:, -1:] + unit * tonight.mean(axis=-1)
     distribution = spread_about(mean, unit * scale, shape)
+    # In a short record a few floods set the mean, so it is drawn towards the median.
+    mean += 200 / (200 + known) * (distribution.quantile(0.5) - mean)
+    distribution = replace(distribution, mean=mean)
     if members > 1:
         distribution = distribution.widened(unit * tonight.std(axis=-1))
     skill = np.abs(errors).mean(axis=0, dtype=float) / np.maximum(

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+
 from scipy.signal import lfilter
 
 from gaugecast.geography import nearest
@@ -61,6 +62,15 @@ class Terms:
         # A season that was seen only once cannot be told from a trend.
         self.season = (np.stack([np.cos(angle), np.sin(angle)]) * (len(days) > 400)).astype("f4")
         self._near = nearest(points, points, _CANDIDATES + 1)[1]
+        self._told_change, self._told_wave = self._tamed(self.change), self._tamed(self.wave)
+
+    def _tamed(self, values: Single) -> Single:
+        """What a gauge tells others, which is no more than its neighbours bear out. A fault that the
+        checks cannot see yet then stays at its own gauge."""
+        size, witness = np.abs(values), np.zeros_like(values)
+        for rows in self._near[:, 1 : _NEAREST + 1].T:
+            witness += size[rows] / _NEAREST
+        return values.clip(-2 - 3 * witness, 2 + 3 * witness)
 
     def design(self, rows: NDArray[np.int64], ahead: Single | None = None) -> Single:
         """Terms (len(rows), p, T). `ahead` (len(rows), H, T) is the rain of the following days."""
@@ -87,8 +97,8 @@ class Terms:
         mixed = (rain + upstream_rain + regional_rain) / 3
         terms += [np.sqrt(mixed), lagged(mixed, 2), lagged(mixed) * self.season[0]]
         terms += [lagged(mixed) * wet]
-        parts = [np.stack(terms, axis=1), self.change[nearby], self.change[leading]]
-        parts += [lagged(self.change[leading[:, :4]]), self.wave[leading[:, :4]]]
+        parts = [np.stack(terms, axis=1), self._told_change[nearby], self._told_change[leading]]
+        parts += [lagged(self._told_change[leading[:, :4]]), self._told_wave[leading[:, :4]]]
         if ahead is not None:
             parts.append(self.rain_terms(rows, ahead, slice(None)))
         return np.concatenate(parts, axis=1, dtype=np.float32)
