@@ -6,6 +6,7 @@ ENV PIP_NO_CACHE_DIR=1 PYTHONUNBUFFERED=1
 WORKDIR /src
 COPY constraints.txt pyproject.toml README.md LICENSE ./
 COPY gaugecast gaugecast
+COPY examples examples
 COPY workers workers
 COPY service service
 COPY migrations migrations

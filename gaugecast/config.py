@@ -9,9 +9,12 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, HttpUrl, ValidationError, field_validator
 
 from gaugecast.errors import InputError
+from gaugecast.files.folder import folder_files
 from gaugecast.files.options import Files
 from gaugecast.files.unpack import decoded, file_bytes
+from gaugecast.inputs import PERIOD_TABLES
 from gaugecast.kind import DailyKind, Kind, ModelSettings
+from gaugecast.kinds import KIND_NAMES, kind_named
 from gaugecast.night import check_models, model_names
 from gaugecast.sources.folder import FolderSource
 from gaugecast.sources.registry import AnySource
@@ -47,6 +50,7 @@ class Webhook(BaseModel):
 class NetworkConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
+    kind: str | None = Field(None, description="For a folder whose files do not show it")
     title: str = ""
     attribution: str = Field("", description="Credit for the data, shown with every reply")
     simulated: bool = Field(False, description="The readings are not real, and replies say so")
@@ -79,6 +83,10 @@ class NetworkConfig(BaseModel):
 
 def parse_config(kind: Kind, values: Mapping[str, Any]) -> NetworkConfig:
     config = _validated(NetworkConfig, values)
+    if config.kind not in (None, kind.name):
+        raise InputError(
+            f"{FILE_NAME} is of a {config.kind} network, not a {kind.name}. Give that kind."
+        )
     config.settings(kind)
     check_models(config.models, model_names(kind))
     for name in config.files.model_extra or ():
@@ -102,14 +110,32 @@ def parse_config(kind: Kind, values: Mapping[str, Any]) -> NetworkConfig:
 
 def read_config(kind: Kind, folder: Path) -> NetworkConfig:
     """The folder's settings, or the defaults where it has no `network.toml`."""
+    return parse_config(kind, _values(folder))
+
+
+def folder_kind(folder: Path) -> Kind:
+    """The kind that `network.toml` names, or else that with the most of its own files there."""
+    if named := _values(folder).get("kind"):
+        return kind_named(str(named))
+    shared = {"stations", *(table.name for table in PERIOD_TABLES)}
+    counts = {
+        name: len(folder_files(kind_named(name), folder).keys() - shared) for name in KIND_NAMES
+    }
+    if not any(counts.values()):
+        raise InputError(
+            f"The files in {folder} show no kind of network. Set `kind` in {FILE_NAME}."
+        )
+    return kind_named(max(counts, key=counts.__getitem__))
+
+
+def _values(folder: Path) -> dict[str, Any]:
     path = folder / FILE_NAME
     if not path.exists():
-        return NetworkConfig()
+        return {}
     try:
-        values = tomllib.loads(decoded(FILE_NAME, file_bytes(path))[0])
+        return tomllib.loads(decoded(FILE_NAME, file_bytes(path))[0])
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML ({error}). Correct it.") from error
-    return parse_config(kind, values)
 
 
 def _validated(model: type[_Model], values: Mapping[str, Any], section: str = "") -> _Model:

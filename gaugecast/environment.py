@@ -16,6 +16,12 @@ class Environment(BaseSettings):
     tick_seconds: float = Field(15, gt=0, description="Time between the scheduler's looks")
     job_timeout_seconds: float = Field(3600, gt=0, description="A job is ended after this long")
     stalled_seconds: float = Field(30, gt=0, description="A worker silent this long is dead")
+    http_timeout_seconds: float = Field(
+        60, gt=0, description="A source silent this long has failed"
+    )
+    http_retry_seconds: float = Field(
+        2, ge=0, description="The first wait before a source is retried"
+    )
 
     @field_validator("home")
     @classmethod

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-
 from scipy.signal import lfilter
 
 from gaugecast.geography import nearest

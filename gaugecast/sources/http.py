@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, HttpUrl
 
-from gaugecast.sources.client import download, public_address
+from gaugecast.sources.client import Client, public_address
 from gaugecast.sources.source import Delivery, Pull, Source
 
 
@@ -14,6 +14,9 @@ class HttpSource(Source):
 
     def pull(self, pull: Pull) -> Delivery:
         delivery = Delivery()
-        for name, url in self.tables.items():
-            delivery.add_file(pull, name, public_address(str(url)), download(str(url)))
+        with Client() as client:
+            for name, url in sorted(
+                self.tables.items(), key=lambda item: "stations" not in item[0]
+            ):
+                delivery.add_file(pull, name, public_address(str(url)), client.get(str(url)))
         return delivery

@@ -7,7 +7,7 @@ import typer
 
 from gaugecast import __version__
 from gaugecast.errors import GaugecastError
-from service.cli import admin, networks, serving, trials
+from service.cli import admin, folders, networks, serving, trials
 
 app = typer.Typer(
     help="Daily forecasts for water, with predictive intervals.",
@@ -15,7 +15,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (serving, networks, trials, admin):
+for module in (serving, folders, networks, trials, admin):
     app.add_typer(module.commands)
 
 

@@ -1,0 +1,235 @@
+"""Past weather and the GEFS ensemble from Open-Meteo, for a lake or over a river network."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, HttpUrl
+
+from gaugecast.errors import InputError, SourceError
+from gaugecast.files.units import needed_conversion
+from gaugecast.sources.client import Client, QuotaError
+from gaugecast.sources.ensembles import six_hourly
+from gaugecast.sources.live import LiveSource, today
+from gaugecast.sources.source import Delivery, Pull
+
+Place = tuple[float, float]
+_HOURLY = {
+    "temperature_2m": "degC",
+    "relative_humidity_2m": "%",
+    "wind_speed_10m": "m/s",
+    "shortwave_radiation": "W/m2",
+    "precipitation": "mm",
+    "cloud_cover": "%",
+}
+_DAILY = {"precipitation_sum": "mm"}
+_MEMBERS = 31
+_CELL_DEGREES = 0.25
+_COST_A_REQUEST = 500
+# The free plan allows 5,000 an hour and 10,000 a day.
+_COST_A_PULL = 2400
+
+
+class OpenMeteo(LiveSource):
+    attribution = "Weather data by Open-Meteo.com (https://open-meteo.com/), CC BY 4.0."
+    kinds = ("lake", "river")
+    requests_a_minute = 550
+
+    type: Literal["open-meteo"]
+    url: HttpUrl = Field(
+        HttpUrl("https://open-meteo.com"), description="Another serves all three APIs"
+    )
+    key_variable: str = Field("", description="Naming one switches to the paid hosts")
+    history_years: float = Field(6, gt=0, le=80)
+    past: bool = Field(True, description="Fetch past weather")
+    ensemble: bool = Field(True, description="Fetch the GEFS ensemble")
+
+    def fetch(self, client: Client, pull: Pull, delivery: Delivery) -> None:
+        stations = pull.listings.get("stations")
+        if stations is None or stations.empty:
+            raise InputError(
+                f"{self.label} needs stations. List it after the source that finds them."
+            )
+        lake = pull.kind.name == "lake"
+        places = stations[["latitude", "longitude"]].to_numpy()
+        # River gauges in one weather cell share a request.
+        places = places if lake else np.round(places / _CELL_DEGREES) * _CELL_DEGREES
+        fetcher = _Fetcher(self, client, pull, delivery, sorted(set(map(tuple, places.tolist()))))
+        wanted = {"past weather": fetcher.past} if self.past else {}
+        wanted |= {"the ensemble": fetcher.ensemble} if self.ensemble else {}
+        self.each(wanted, lambda part: wanted[part](), delivery)
+
+    def api(self, name: str, path: str) -> str:
+        if self.url.host != "open-meteo.com":
+            return self.address(path)
+        return f"https://{'customer-' if self.key_variable else ''}{name}.open-meteo.com/{path}"
+
+
+class _Fetcher:
+    def __init__(
+        self, source: OpenMeteo, client: Client, pull: Pull, delivery: Delivery, places: list[Place]
+    ) -> None:
+        self._source, self._client, self._pull, self._delivery = source, client, pull, delivery
+        self._places, self._lake = places, pull.kind.name == "lake"
+        self._step, self._variables = ("hourly", _HOURLY) if self._lake else ("daily", _DAILY)
+        self._spent = 0.0
+        if not self._lake:
+            cells = [(_name(place), "Open-Meteo cell", *place) for place in places]
+            columns = ["station_id", "name", "latitude", "longitude"]
+            delivery.add_rows(pull, "rain_stations", pd.DataFrame(cells, columns=columns))
+
+    def past(self) -> None:
+        """ERA5, which is one consistent record but five days late, and then the forecast model's."""
+        source, groups = self._source, dict[date, list[Place]]()
+        for place in self._places:
+            groups.setdefault(
+                source.first_day(self._pull, self._delivery, _name(place)), []
+            ).append(place)
+        batches = [
+            (first, batch)
+            for first in sorted(groups, reverse=True)
+            for batch in self._batches(groups[first], (today(self._pull) - first).days, 1)
+        ]
+        source.each(batches, lambda batch: self._past(*batch), self._delivery)
+
+    def _past(self, first: date, places: list[Place]) -> None:
+        day, api = today(self._pull), self._source.api
+        period = {"start_date": str(first), "end_date": str(day - timedelta(1)), "models": "era5"}
+        archive = self._ask(api("archive-api", "v1/archive"), places, period, (day - first).days, 1)
+        recent = self._ask(
+            api("api", "v1/forecast"), places, {"past_days": 10, "forecast_days": 1}, 11, 1
+        )
+        for place, old, new in zip(places, archive, recent, strict=True):
+            values = old["00"].combine_first(new["00"])
+            if self._lake:
+                rows = _weather(values)
+                # Our rows hold from their stamp; these fluxes are of the hour before theirs.
+                fluxes = ["ShortWave", "Rain"]
+                rows[fluxes] = rows[fluxes].shift(-1, freq="h")
+                rows = rows[rows.index < str(day)].rename_axis("datetime").reset_index()
+                self._delivery.add_rows(self._pull, "weather", rows)
+            else:
+                rain = values["precipitation_sum"][values.index < str(day)]
+                rows = pd.DataFrame(
+                    {"station_id": _name(place), "date": rain.index, "rain_mm": rain.array}
+                )
+                self._delivery.add_rows(self._pull, "rain", rows)
+            if pd.isna(last := values.dropna().index.max()):
+                raise SourceError(
+                    f"Open-Meteo has no weather at {_name(place)}. Check the coordinates."
+                )
+            self._delivery.cursor["read"][_name(place)] = str(min(last.date(), day))
+
+    def ensemble(self) -> None:
+        """One run a day. The reply does not name its run, so that is asked for first."""
+        api = self._source.api
+        about = self._client.json(api("ensemble-api", "data/ncep_gefs05/static/meta.json"), cost=0)
+        run = pd.Timestamp(about["last_run_initialisation_time"], unit="s")
+        settled = self._pull.now.timestamp() - about["last_run_availability_time"] >= 600
+        if (today(self._pull) - run.date()).days > 2:
+            raise SourceError(
+                f"Open-Meteo's latest GEFS run is of {run.date()}. Wait for a newer one."
+            )
+        if not settled or self._delivery.cursor.get("ensemble") == str(run.date()):
+            return
+        days = 35 if self._lake else 9
+        query = {"models": "ncep_gefs05", "forecast_days": days, "past_days": 1}
+        parts = []
+        for batch in self._batches(self._places, days + 1, _MEMBERS):
+            replies = self._ask(
+                api("ensemble-api", "v1/ensemble"), batch, query, days + 1, _MEMBERS
+            )
+            for place, members in zip(batch, replies, strict=True):
+                made = {
+                    name: _weather(values) if self._lake else values
+                    for name, values in members.items()
+                }
+                parts.append(
+                    pd.concat(made, names=["member", "datetime"])
+                    .reset_index()
+                    .assign(station_id=_name(place))
+                )
+        rows = pd.concat(parts, ignore_index=True)
+        if self._lake:
+            rows = six_hourly(rows.drop(columns="station_id"), run)
+        else:
+            rows = rows.rename(
+                columns={"datetime": "valid_date", "precipitation_sum": "rain_mm"}
+            ).dropna()
+            rows = rows[rows["valid_date"] > run].assign(reference_date=run.floor("D"))
+        if rows.empty:
+            raise SourceError(
+                "Open-Meteo's ensemble holds only nulls. It is asked again at the next pull."
+            )
+        self._delivery.add_rows(self._pull, "gefs" if self._lake else "rain_forecasts", rows)
+        self._delivery.cursor["ensemble"] = str(run.date())
+
+    def _cost(self, days: int, members: int) -> float:
+        return max(1, len(self._variables) * members / 10 * max(1, days / 14))
+
+    def _batches(self, places: list[Place], days: int, members: int) -> list[list[Place]]:
+        size = int(np.clip(_COST_A_REQUEST / self._cost(days, members), 1, 100))
+        return [places[start : start + size] for start in range(0, len(places), size)]
+
+    def _ask(
+        self, url: str, places: Sequence[Place], query: dict[str, Any], days: int, members: int
+    ) -> list[dict[str, pd.DataFrame]]:
+        cost = len(places) * self._cost(days, members)
+        self._spent += cost
+        if self._spent > _COST_A_PULL and not self._source.key_variable:
+            raise QuotaError("This pull has used its share of Open-Meteo's free quota.")
+        latitudes, longitudes = (",".join(map(str, axis)) for axis in zip(*places, strict=True))
+        query = query | {"latitude": latitudes, "longitude": longitudes, "wind_speed_unit": "ms"}
+        reply = self._client.json(url, query | {self._step: ",".join(self._variables)}, cost=cost)
+        return [
+            members_in(each, self._step, self._variables)
+            for each in (reply if isinstance(reply, list) else [reply])
+        ]
+
+
+def members_in(
+    reply: dict[str, Any], step: str, variables: dict[str, str]
+) -> dict[str, pd.DataFrame]:
+    """Each member's `variables` by time, in the units given. The control member is "00"."""
+    times = pd.to_datetime(reply[step]["time"])
+    if step == "hourly":
+        times -= pd.Timedelta(seconds=reply.get("utc_offset_seconds", 0))
+    members: dict[str, dict[str, Any]] = {}
+    for key, values in reply[step].items():
+        name, member = re.fullmatch(r"(.*?)(?:_member(\d+))?", key).groups("00")  # type: ignore[union-attr]
+        if name in variables:
+            numbers = np.array(values, float)
+            if np.isfinite(numbers).any():
+                factor, shift = needed_conversion(
+                    reply[f"{step}_units"][key], variables[name], "Open-Meteo", name
+                )
+                numbers = numbers * factor + shift
+            members.setdefault(member, {})[name] = numbers
+    return {
+        name: pd.DataFrame(found, times, list(variables), float) for name, found in members.items()
+    }
+
+
+def _weather(values: pd.DataFrame) -> pd.DataFrame:
+    air, humidity = values["temperature_2m"], values["relative_humidity_2m"]
+    columns = {"AirTemp": air, "RelHum": humidity, "WindSpeed": values["wind_speed_10m"]}
+    columns |= {"ShortWave": values["shortwave_radiation"], "Rain": values["precipitation"] * 0.024}
+    return pd.DataFrame(
+        columns | {"LongWave": longwave(air, humidity, values["cloud_cover"] / 100).round(1)}
+    )
+
+
+def longwave(air: pd.Series, humidity: pd.Series, cloud: pd.Series) -> pd.Series:
+    """Downward longwave in W/m², from °C, % and the cloud fraction c: εσT⁴, where Brutsaert's clear
+    sky has ε₀ = 1.24 (e / T)^(1/7), e in hPa, and ε = ε₀ + 0.84 c (1 − ε₀)."""
+    kelvin = air + 273.15
+    vapour = 6.112 * np.exp(17.62 * air / (243.12 + air)) * humidity / 100
+    clear = 1.24 * (vapour / kelvin) ** (1 / 7)
+    return (clear + 0.84 * cloud * (1 - clear)) * 5.670374e-8 * kelvin**4
+
+
+def _name(place: Place) -> str:
+    return f"cell {place[0]:.2f} {place[1]:.2f}"

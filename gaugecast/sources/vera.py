@@ -1,0 +1,54 @@
+"""Lake temperatures from the daily targets of the VERA forecast challenge."""
+
+from typing import Literal
+
+from pydantic import Field, HttpUrl
+
+from gaugecast.errors import InputError, SourceError
+from gaugecast.files.options import FileOptions
+from gaugecast.files.table import read_table
+from gaugecast.sources.client import Client, public_address
+from gaugecast.sources.live import LiveSource
+from gaugecast.sources.source import Delivery, Pull
+
+
+class Vera(LiveSource):
+    attribution = "Observations: Virginia Ecoforecast Reservoir Analysis (VERA), Virginia Tech."
+    kinds = ("lake",)
+
+    type: Literal["vera"]
+    url: HttpUrl = HttpUrl(
+        "https://amnh1.osn.mghpcc.org/bio230121-bucket01/vera4cast/targets/project_id=vera4cast/"
+        "duration=P1D/daily-insitu-targets.csv.gz"
+    )
+    site_id: str = Field(description="VERA's name for the lake, such as fcre")
+    depths: tuple[float, ...] = Field((), description="The depths to take; by default all")
+
+    def fetch(self, client: Client, pull: Pull, delivery: Delivery) -> None:
+        content, name = client.get(str(self.url)), public_address(str(self.url))
+        if delivery.unchanged(pull, "targets", content, self.model_dump_json()):
+            return
+        # The columns are named outright, since a later layout has heights above the bed in `z`.
+        options = FileOptions(
+            columns={"depth_m": "depth_m"},
+            where={"variable": ("Temp_C_mean",), "duration": ("P1D",), "site_id": (self.site_id,)},
+            bad_rows="skip",
+        )
+        try:
+            read = read_table(pull.kind.table("observations"), name, content, options)
+        except InputError as error:
+            raise SourceError(
+                f"These are not VERA's daily targets as we know them. {error}"
+            ) from error
+        if read.rows.empty:
+            raise SourceError(
+                f"{name} has no daily temperatures of {self.site_id!r}. Check `site_id`."
+            )
+        rows = read.rows[read.rows["depth_m"].isin(self.depths)] if self.depths else read.rows
+        listed = list(pull.listings.get("stations", {}).get("station_id", ()))
+        delivery.add_rows(
+            pull, "observations", rows.assign(station_id=(listed or [self.site_id])[0])
+        )
+        delivery.warnings += [
+            f"{name}, {fault}. The row is left out." for fault in read.rejected[:10]
+        ]
