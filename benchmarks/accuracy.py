@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from benchmarks import daily
+from benchmarks import daily, floods, waters
 from benchmarks.common import run_parts
 
 PARTS = {
@@ -13,6 +13,16 @@ PARTS = {
     "left-out": daily.left_out_gauges,
     "flags": daily.flagged_readings,
     "nngp-recipe": daily.nngp_recipe,
+    "flood-scores": floods.log_scores,
+    "flood-medians": floods.medians,
+    "flood-coefficients": floods.coefficients,
+    "flood-simulated": floods.simulated_coverage,
+    "norway": partial(waters.runoff_left_out, "norway"),
+    "austria": partial(waters.runoff_left_out, "austria"),
+    "runoff-simulated": waters.runoff_simulation,
+    "middlefork": waters.middlefork,
+    "thames": waters.thames,
+    "multivariate": waters.multivariate,
 }
 
 if __name__ == "__main__":

@@ -119,7 +119,8 @@ def folder_kind(folder: Path) -> Kind:
         return kind_named(str(named))
     shared = {"stations", *(table.name for table in PERIOD_TABLES)}
     counts = {
-        name: len(folder_files(kind_named(name), folder).keys() - shared) for name in KIND_NAMES
+        name: len(dict(folder_files(kind_named(name), folder)).keys() - shared)
+        for name in KIND_NAMES
     }
     if not any(counts.values()):
         raise InputError(

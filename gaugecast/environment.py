@@ -1,6 +1,7 @@
 """Settings that come from `GAUGECAST_*` environment variables."""
 
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -21,6 +22,16 @@ class Environment(BaseSettings):
     )
     http_retry_seconds: float = Field(
         2, ge=0, description="The first wait before a source is retried"
+    )
+    read_needs_key: bool = Field(False, description="Close reading to those without a key")
+    requests_per_minute: int | None = Field(
+        None, ge=0, description="From one address; 0 is no limit"
+    )
+    cors_origins: str = Field("", description="Sites whose pages may call the API")
+    map_tiles: str = Field("", description="Address of base tiles, with {z}, {x} and {y}")
+    map_attribution: str = Field("", description="The credit that those tiles ask for")
+    log_format: Literal["json", "text"] | None = Field(
+        None, description="By default text on a terminal"
     )
 
     @field_validator("home")

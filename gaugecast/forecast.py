@@ -66,9 +66,22 @@ class Estimate:
 class LeftOut:
     """Predictions at stations that the fit never saw.
 
-    `cases` has N rows with `station_id`, `observed` and whichever of `reference_date`,
+    `cases` has N rows with `station_id`, `observed` and whichever of `variable`, `reference_date`,
     `valid_date`, `horizon` and `year` apply; `distribution` has shape (N,), in the same units.
     """
 
     cases: pd.DataFrame
     distribution: Distribution
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A `distribution` (S, T) of `variable` at S stations, in the years or months that start on
+    `dates` (T,)."""
+
+    variable: str
+    unit: str
+    station_ids: Sequence[str]
+    dates: NDArray[np.datetime64]
+    distribution: Distribution
+    warnings: Sequence[str] = ()

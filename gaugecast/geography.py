@@ -28,3 +28,11 @@ def nearest(points: Array, to: Array, count: int) -> tuple[Array, NDArray[np.int
     """Distances in km and rows, each (k, at most count), of the `points` nearest each of `to`."""
     chord, rows = KDTree(points).query(to, k=range(1, min(count, len(points)) + 1))
     return _arc(chord), rows
+
+
+def far_from(points: Array, point: Array) -> list[str]:
+    """A warning if no station among `points` is near `point`, all in km."""
+    distance = nearest(points, point[None], 1)[0].item()
+    return [f"The nearest station is {distance:.0f} km away and says little here."] * (
+        distance > 50
+    )

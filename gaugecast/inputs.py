@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 DailyRule = Literal["mean", "00utc", "midrange", "min", "max", "sum"]
@@ -42,6 +43,7 @@ class Table:
     column of the file, if present, has one of the given lower-case values. `daily` is the rule by
     which finer readings become daily ones. With `extras`, a file's further numeric columns are kept.
     Each of `formats` returns the sheet in a file's name and bytes, if the file is of its format.
+    A folder's files of any name that have one of `endings` belong to the table.
     """
 
     name: str
@@ -54,6 +56,7 @@ class Table:
     daily: DailyRule | None = None
     extras: bool = False
     formats: tuple[Callable[[str, bytes], Any], ...] = ()
+    endings: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -73,6 +76,11 @@ class Table:
             if column.type == "label":
                 if not isinstance(values.dtype, pd.CategoricalDtype):
                     values = values.astype("str").astype("category")
+                used = np.bincount(
+                    values.cat.codes.to_numpy().astype(np.intp) + 1,
+                    minlength=len(values.cat.categories) + 1,
+                )[1:]
+                values = values if used.all() else values.cat.remove_unused_categories()
                 values = values.cat.reorder_categories(values.cat.categories.sort_values())
             elif column.type == "text":
                 values = values.astype("str").fillna("")
@@ -80,6 +88,13 @@ class Table:
                 values = values.astype("float64" if column.type == "number" else "datetime64[s]")
             frame[column.name] = values
         return frame
+
+    def joined(self, earlier: pd.DataFrame | None, later: pd.DataFrame) -> pd.DataFrame:
+        """Of two rows with one key, the later counts."""
+        if earlier is not None:
+            later = pd.concat([earlier, later], ignore_index=True)
+            later = later.drop_duplicates(list(self.key), keep="last", ignore_index=True)
+        return self.typed(later)
 
     def empty(self) -> pd.DataFrame:
         return self.typed(pd.DataFrame())

@@ -14,8 +14,9 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from gaugecast.cache import Cache, MemoryCache
+from gaugecast.distribution import Distribution
 from gaugecast.errors import InputError, NotFoundError
-from gaugecast.forecast import Estimate, Forecast, LeftOut, State
+from gaugecast.forecast import Estimate, Forecast, LeftOut, Outlook, State
 from gaugecast.inputs import DailyRule, Inputs, Table
 from gaugecast.panel import Panel
 from gaugecast.progress import Progress, silent
@@ -29,7 +30,6 @@ class ModelSettings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    horizons: int = Field(7, ge=1, le=60, description="Days ahead to forecast")
     seed: int = Field(0, ge=0, description="Seed of every random draw")
 
 
@@ -63,7 +63,7 @@ class Forecaster(Protocol):
 
 
 class Kind(ABC):
-    """What all kinds share. A kind is a `DailyKind`, or else is refitted when its inputs change."""
+    """What all kinds share. A kind is a `DailyKind`, or a `FittedKind`."""
 
     name: ClassVar[str]
     variable: ClassVar[str]
@@ -80,6 +80,8 @@ class Kind(ABC):
     #: The models that `left_out` takes, the default first, and those it is compared with.
     left_out_models: ClassVar[tuple[str, ...]] = ()
     left_out_baselines: ClassVar[tuple[str, ...]] = ()
+    #: The folds of a cross-validation; None leaves out one station at a time.
+    folds: ClassVar[int | None] = None
 
     @abstractmethod
     def validate(self, inputs: Inputs) -> None:
@@ -100,6 +102,16 @@ class Kind(ABC):
         known = ", ".join(table.name for table in self.tables)
         raise InputError(f"A {self.name} network has no table {name!r}. Use one of: {known}.")
 
+    def tables_in(self, name: str, document: Any) -> dict[str, pd.DataFrame]:
+        """The tables that a document implies, such as the stations of a file of outlines."""
+        return {}
+
+    def check_variable(self, variable: str | None) -> None:
+        if variable not in (None, self.variable):
+            raise NotFoundError(
+                f"A {self.name} network has no variable {variable!r}. Use {self.variable}."
+            )
+
     def daily_rule(self, table: Table, stations: pd.DataFrame) -> DailyRule | None:
         return table.daily
 
@@ -110,12 +122,6 @@ class Kind(ABC):
     def work_off(self, night: Night, dates: Sequence[date]) -> None:
         """Simulate and cache some of the `backlog`."""
         raise InputError(f"A {self.name} network has no simulations to fill in.")
-
-    def point(self, state: State, latitude: float, longitude: float) -> Estimate:
-        """An ungauged place, over the fitted days and the horizons."""
-        raise NotFoundError(
-            f"A {self.name} network has no forecasts for ungauged places. Ask for a station."
-        )
 
     def left_out(self, night: Night, model: str, station_ids: Sequence[str]) -> LeftOut:
         """Predict the given stations from the others."""
@@ -151,9 +157,55 @@ class DailyKind(Kind):
     @abstractmethod
     def causes(self, inputs: Inputs) -> Cause: ...
 
+    def point(self, state: State, latitude: float, longitude: float) -> Estimate:
+        """An ungauged place, over the fitted days and the horizons."""
+        raise NotFoundError(
+            f"A {self.name} network has no forecasts for ungauged places. Ask for a station."
+        )
+
     def impute(self, state: State, station_id: str) -> Estimate | None:
         """A station's missing readings among the fitted days, if the model imputes any."""
         return None
 
     def panel(self, inputs: Inputs, *, until: date | None = None) -> Panel:
         return Panel.of(inputs[self.readings.name], self.readings.values[0], until=until)
+
+
+class FittedKind(Kind):
+    """A kind that is refitted when its inputs change, and answers every question from its state."""
+
+    @abstractmethod
+    def outlook(self, state: State, variable: str | None, station_id: str | None) -> Outlook:
+        """What comes after the record, at one station or at all that can be predicted."""
+
+    def outlook_at(
+        self, state: State, variable: str | None, latitude: float, longitude: float
+    ) -> Outlook:
+        """The same at an ungauged place."""
+        raise NotFoundError(
+            f"A place is too little to go on in a {self.name} network. Use its own routes."
+        )
+
+
+class Fitter:
+    """The forecaster of a FittedKind."""
+
+    def simulate(self, models: Sequence[str]) -> dict[str, Any]:
+        return {}
+
+    @staticmethod
+    def fitted(
+        model: str, night: Night, state: State, diagnostics: dict[str, Any], **warnings: Any
+    ) -> Forecast:
+        """A forecast that is its state alone."""
+        series = pd.DataFrame({"station_id": [], "depth_m": []})
+        nothing = Distribution.stack([], 0)
+        return Forecast(
+            model,
+            night.reference_date,
+            series,
+            nothing,
+            diagnostics=diagnostics,
+            state=state,
+            **warnings,
+        )

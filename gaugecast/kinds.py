@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 _KINDS = {
     "lake": ("gaugecast.lake.kind", "Lake"),
     "river": ("gaugecast.river.kind", "River"),
+    "flood": ("gaugecast.flood.kind", "Flood"),
+    "runoff": ("gaugecast.runoff.kind", "Runoff"),
+    "quality": ("gaugecast.quality.kind", "Quality"),
 }
 KIND_NAMES = tuple(_KINDS)
 

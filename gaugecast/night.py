@@ -24,13 +24,13 @@ class Outcome:
     """The `forecasts` that could be made, and why the `failures` could not, by model.
 
     `lead` is the forecast to serve by default: the first model asked for, or its stand-in. `panel`
-    holds the readings that they had.
+    holds the readings that they had, in a daily kind.
     """
 
     lead: Forecast
     forecasts: dict[str, Forecast]
     failures: dict[str, str]
-    panel: Panel
+    panel: Panel | None
 
 
 def model_names(kind: Kind) -> tuple[str, ...]:
@@ -43,8 +43,10 @@ def check_models(models: Sequence[str], offered: Sequence[str]) -> None:
             raise InputError(f"There is no model {model!r}. Use one of: {', '.join(offered)}.")
 
 
-def known_on(kind: DailyKind, inputs: Inputs, reference_date: date) -> Screened:
+def known_on(kind: Kind, inputs: Inputs, reference_date: date) -> Screened:
     """Cut `inputs` at the reference date, and only then check the readings."""
+    if not isinstance(kind, DailyKind):
+        return Screened(inputs.cut(reference_date), pd.DataFrame({"reason": []}))
     days = inputs[kind.readings.name]["date"]
     screened = screen(kind, inputs.cut(reference_date))
     newest = screened.inputs[kind.readings.name]["date"].max()
@@ -58,29 +60,42 @@ def known_on(kind: DailyKind, inputs: Inputs, reference_date: date) -> Screened:
 
 
 def make_forecasts(
-    kind: DailyKind, night: Night, forecaster: Forecaster, models: Sequence[str]
+    kind: Kind, night: Night, forecaster: Forecaster, models: Sequence[str]
 ) -> Outcome:
     """Forecast with each of `models`. If the first fails, the kind's fallbacks stand in, by name."""
     forecasts: dict[str, Forecast] = {}
     failures: dict[str, str] = {}
-    panel = kind.panel(night.inputs, until=night.reference_date)
-    silences = _silences(panel)
+    panel = (
+        kind.panel(night.inputs, until=night.reference_date)
+        if isinstance(kind, DailyKind)
+        else None
+    )
+
+    def made_by(model: str) -> Forecast:
+        if panel is None or not isinstance(kind, DailyKind):
+            return forecaster.forecast(model)
+        if model in BASELINES:
+            forecast = getattr(baselines, model)(
+                panel, night.reference_date, night.settings.horizons
+            )
+        else:
+            forecast = forecaster.forecast(model)
+        return replace(
+            forecast,
+            distribution=_sound(forecast).distribution.floored(kind.floor),
+            station_warnings=_joined(_silences(panel), forecast.station_warnings),
+        )
 
     def attempt(model: str) -> bool:
         if model not in forecasts and model not in failures:
             try:
-                if model in BASELINES:
-                    baseline = getattr(baselines, model)
-                    forecast = baseline(panel, night.reference_date, night.settings.horizons)
-                else:
-                    forecast = forecaster.forecast(model)
-                forecasts[model] = replace(
-                    forecast,
-                    distribution=_sound(forecast).distribution.floored(kind.floor),
-                    station_warnings=_joined(silences, forecast.station_warnings),
-                )
+                forecasts[model] = made_by(model)
             except FitError as error:
                 failures[model] = str(error)
+            except np.linalg.LinAlgError as error:
+                failures[model] = (
+                    f"Its equations could not be solved ({error}). Look for faulty data."
+                )
         return model in forecasts
 
     for done, model in enumerate(models):

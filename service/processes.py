@@ -64,7 +64,7 @@ async def _run_parts(
         if listener:
             from service.api.app import create_app
 
-            app = create_app(database.engine)
+            app = create_app(database.engine, environment)
             config = uvicorn.Config(
                 app, log_config=None, access_log=False, timeout_graceful_shutdown=5
             )

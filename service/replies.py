@@ -23,15 +23,23 @@ class Predicted(BaseModel):
 
 
 class ForecastRow(Predicted):
-    valid_date: date = Field(examples=["2020-07-02"])
-    horizon: int = Field(description="Days after the reference date", examples=[1])
+    valid_date: date | None = Field(
+        description="Null for a long-term mean", examples=["2020-07-02"]
+    )
+    horizon: int = Field(
+        description="Days after the reference date; for a fitted kind, years or months after the record",
+        examples=[1],
+    )
     depth_m: float | None = Field(examples=[1.0])
 
 
 class MapRow(ForecastRow):
     station_id: str = Field(examples=["fcre"])
-    latitude: float | None = Field(examples=[37.30768])
-    longitude: float | None = Field(examples=[-79.83707])
+    name: str = Field("", examples=["Falling Creek Reservoir"])
+    latitude: float | None = Field(None, examples=[37.30768])
+    longitude: float | None = Field(None, examples=[-79.83707])
+    anomaly: float | None = Field(None, description="The mean less climatology's", examples=[0.8])
+    anomaly_sds: float | None = Field(None, description="In climatology's sd", examples=[0.5])
 
 
 class Issued(BaseModel):
@@ -133,6 +141,7 @@ class Alerts(Page[Alert], AlertState):
 
 class NetworkForecast(Intervals):
     horizon: int = Field(examples=[1])
+    horizons: int = Field(description="How many there are", examples=[30])
     station_warnings: dict[str, list[str]]
     forecasts: list[MapRow]
 
@@ -141,6 +150,28 @@ class PointForecast(Intervals):
     latitude: float = Field(examples=[53.3])
     longitude: float = Field(examples=[-6.6])
     forecasts: list[ForecastRow] = Field(description="A past day has a horizon of 0 or less")
+
+
+class Shape(BaseModel):
+    type: Literal["Feature"] = "Feature"
+    id: str = Field(examples=["62.10.0"])
+    geometry: dict[str, Any] = Field(examples=[{"type": "Point", "coordinates": [6.5, 60.9]}])
+    properties: dict[str, float | None] = Field(
+        examples=[{"mean": 2.1, "lower": 1.8, "upper": 2.4}]
+    )
+
+
+class Map(Intervals):
+    type: Literal["FeatureCollection"] = "FeatureCollection"
+    features: list[Shape]
+
+
+class Fews(BaseModel):
+    """Delft-FEWS PI-JSON."""
+
+    version: str
+    timeZone: str
+    timeSeries: list[dict[str, Any]]
 
 
 class RunSummary(BaseModel):

@@ -14,7 +14,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gaugecast.kind import Night
 from gaugecast.kinds import kind_named
+from gaugecast.night import known_on, make_forecasts
 from gaugecast.store import runs
 from gaugecast.store.networks import network_named
 from workers.pull import add_network
@@ -48,6 +50,12 @@ def write_river(folder, *, last_day=LAST_DAY, days=120, gauges=5, config=BASELIN
     long.to_csv(folder / "levels.csv")
     (folder / "network.toml").write_text(config)
     return folder
+
+
+def one_night(kind, inputs, models=None, day=LAST_DAY, **settings):
+    """The outcome of a night without a database."""
+    night = Night(known_on(kind, inputs, day).inputs, day, kind.settings(**settings))
+    return make_forecasts(kind, night, kind.forecaster(night), models or kind.models[:1])
 
 
 def append(path, *lines):

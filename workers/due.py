@@ -5,7 +5,9 @@ from datetime import UTC, date, datetime, timedelta
 import sqlalchemy as sa
 
 from gaugecast.errors import InputError
+from gaugecast.kind import DailyKind
 from gaugecast.night import LONGEST_SILENCE_DAYS
+from gaugecast.store.inputs import last_load
 from gaugecast.store.networks import Network
 from gaugecast.store.runs import Run, first_reference_date, list_runs
 
@@ -31,6 +33,8 @@ def target_day(network: Network, now: datetime) -> date:
 def manual_day(network: Network, day: date | None, now: datetime) -> date:
     """The reference date of a run that somebody asks for: by default as late as the data allow."""
     today = now.astimezone(UTC).date()
+    if day is None and not isinstance(network.kind, DailyKind):
+        return today
     if day is None:
         return min(today, max(target_day(network, now), network.newest_reading or date.min))
     if not date(1800, 1, 1) <= day <= today:
@@ -43,6 +47,8 @@ def manual_day(network: Network, day: date | None, now: datetime) -> date:
 
 def due_runs(connection: sa.Connection, network: Network, now: datetime) -> list[tuple[date, int]]:
     """The (reference date, version) pairs that are due and absent, earliest first."""
+    if not isinstance(network.kind, DailyKind):
+        return _due_refit(connection, network, now.astimezone(UTC).date())
     if network.newest_reading is None or network.newest_arrived_at is None:
         return []
     target = target_day(network, now)
@@ -62,6 +68,26 @@ def due_runs(connection: sa.Connection, network: Network, now: datetime) -> list
     if (last := latest.get(target)) and _missed_readings(last, network.newest_reading):
         due.append((target, last.version + 1))
     return due
+
+
+def _due_refit(connection: sa.Connection, network: Network, today: date) -> list[tuple[date, int]]:
+    """A run if inputs or settings have changed since the latest, or if that left out a year that has
+    ended since."""
+    latest = next(iter(list_runs(connection, network, limit=1)), None)
+    if latest is None:
+        return [(today, 1)]
+    settings = network.config.settings(network.kind).model_dump(mode="json")
+    changed = (latest.last_load_id, latest.settings) != (last_load(connection, network), settings)
+    # Years end with a quarter. A run that somebody backdated stays as it is.
+    quarters = {(day.year, (day.month - 1) // 3) for day in (latest.reference_date, today)}
+    aged = len(quarters) > 1 and (latest.created_at.date() - latest.reference_date).days < 2
+    if (
+        latest.status in ("queued", "running")
+        or latest.last_load_id is None
+        or not (changed or aged)
+    ):
+        return []
+    return [(today, latest.version + 1 if latest.reference_date == today else 1)]
 
 
 def _missed_readings(run: Run, newest_reading: date) -> bool:

@@ -26,6 +26,7 @@ jobs = sa.table(
 )
 LIVE = sa.cast(jobs.c.status, sa.Text).in_(("todo", "doing"))
 
+TASKS = ("run", "poll", "backlog")
 _DATES_A_JOB = 16
 # Never opened: every job is deferred over a connection that the caller has.
 _deferrer = procrastinate.App(connector=procrastinate.PsycopgConnector())
@@ -71,3 +72,10 @@ def queue_depth(connection: sa.Connection) -> dict[str, int]:
     """Jobs waiting or running, by task."""
     query = sa.select(jobs.c.task_name, sa.func.count()).where(LIVE).group_by(jobs.c.task_name)
     return dict(connection.execute(query).all())
+
+
+def live_workers(connection: sa.Connection) -> int:
+    query = (
+        "SELECT count(*) FROM procrastinate_workers WHERE last_heartbeat > now() - interval '2 min'"
+    )
+    return int(connection.execute(sa.text(query)).scalar_one())

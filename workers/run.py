@@ -13,7 +13,7 @@ import sqlalchemy as sa
 
 from gaugecast import __version__
 from gaugecast.errors import FitError, GaugecastError
-from gaugecast.kind import Night
+from gaugecast.kind import DailyKind, Night
 from gaugecast.night import Outcome, known_on, make_forecasts
 from gaugecast.progress import Progress, silent
 from gaugecast.store import runs
@@ -93,6 +93,8 @@ class _Attempt:
             backlog = kind.backlog(night) if "simulator" in self._steps["simulate"] else []
         self.record(step="publish")
         self._publish(network, night, outcome, backlog)
+        if outcome.panel is None:
+            return
         # Should this be cut short, the next night scores what it left.
         with self._step("verify") as report:
             report["forecasts"] = verify(self._engine, network, night.reference_date, outcome.panel)
@@ -119,10 +121,11 @@ class _Attempt:
             settings=settings.model_dump(mode="json"),
         )
         screened = known_on(network.kind, inputs, day)
-        with self._engine.begin() as connection:
-            replace_flags(connection, network, screened.flags, until=day)
-        report["readings"] = len(screened.inputs[network.kind.readings.name])
-        report["flagged"] = screened.flags["reason"].value_counts().to_dict()
+        if isinstance(network.kind, DailyKind):
+            with self._engine.begin() as connection:
+                replace_flags(connection, network, screened.flags, until=day)
+            report["readings"] = len(screened.inputs[network.kind.readings.name])
+            report["flagged"] = screened.flags["reason"].value_counts().to_dict()
         memory = copy.deepcopy(earlier.memory) if earlier else {}
         cache = DatabaseCache(self._engine)
         return Night(screened.inputs, day, settings, cache, self._progress, memory)
@@ -132,7 +135,11 @@ class _Attempt:
     ) -> None:
         day, config = night.reference_date, network.config
         station_ids = list(night.inputs["stations"]["station_id"])
-        found = crossings(config.thresholds, outcome.lead, outcome.panel, station_ids)
+        found = (
+            crossings(config.thresholds, outcome.lead, outcome.panel, station_ids)
+            if outcome.panel
+            else []
+        )
         with self._engine.begin() as connection:
             touch(connection, network)
             replaced = runs.published_run(connection, network)

@@ -10,6 +10,7 @@ import pandas as pd
 from gaugecast.errors import InputError
 from gaugecast.files.consistency import check_inputs
 from gaugecast.files.options import FileOptions, Files
+from gaugecast.files.shapes import shapefile_as_geojson
 from gaugecast.files.table import Read, read_table
 from gaugecast.files.unpack import decoded, file_bytes
 from gaugecast.inputs import Inputs
@@ -18,25 +19,34 @@ from gaugecast.kind import Kind
 _ENDINGS = (".csv", ".csv.gz", ".parquet", ".xlsx", ".tsv", ".txt", ".dat", ".wtr", ".zip")
 
 
-def folder_files(kind: Kind, folder: Path) -> dict[str, Path]:
-    """The file of each table and document that `folder` has, in the kind's order."""
+def folder_files(kind: Kind, folder: Path) -> list[tuple[str, Path]]:
+    """The files of `folder` with the name of their table or document: documents first, and then
+    tables in the kind's order."""
     try:
         paths = sorted(path for path in folder.iterdir() if path.is_file())
     except OSError as error:
         raise InputError(
             f"The folder {folder} cannot be read ({error.strerror}). Check its path."
         ) from error
-    names = {table.name + ending: table.name for table in kind.tables for ending in _ENDINGS}
-    names |= {document: document for document in kind.documents}
-    files: dict[str, Path] = {}
-    for path in paths:
-        if name := names.get(path.name.lower()):
-            if name in files:
-                raise InputError(
-                    f"{folder} has both {files[name].name} and {path.name}. Keep one of them."
-                )
-            files[name] = path
-    return {name: files[name] for name in names.values() if name in files}
+    found = []
+    for name in (*kind.documents, *(table.name for table in kind.tables)):
+        if name in kind.documents:
+            spellings, loose = [name, name.replace(".geojson", ".shp")], tuple[str, ...]()
+        else:
+            spellings, loose = [name + ending for ending in _ENDINGS], kind.table(name).endings
+        named = [path for path in paths if path.name.lower() in spellings]
+        if len(named) > 1:
+            raise InputError(
+                f"{folder} has both {named[0].name} and {named[1].name}. Keep one of them."
+            )
+        found += [(name, path) for path in paths if path.suffix.lower() in loose]
+        found += [(name, path) for path in named]
+    return found
+
+
+def content_of(path: Path) -> bytes:
+    """A shapefile comes as GeoJSON."""
+    return shapefile_as_geojson(path) if path.suffix.lower() == ".shp" else file_bytes(path)
 
 
 def read_document(name: str, content: bytes) -> Any:
@@ -72,12 +82,14 @@ def read_folder(kind: Kind, folder: Path | str, options: Files | None = None) ->
     """Read and check every table and document that stands in a network folder."""
     frames: dict[str, pd.DataFrame] = {}
     documents = {}
-    for name, path in folder_files(kind, Path(folder)).items():
+    for name, path in folder_files(kind, Path(folder)):
         if name in kind.documents:
-            documents[name] = read_document(name, file_bytes(path))
+            documents[name] = read_document(path.name, content_of(path))
+            frames |= kind.tables_in(name, documents[name])
         else:
             chosen = (options or Files()).of(name)
-            frames[name] = read_listed(kind, name, path.name, file_bytes(path), chosen, frames).rows
+            rows = read_listed(kind, name, path.name, content_of(path), chosen, frames).rows
+            frames[name] = kind.table(name).joined(frames.get(name), rows)
     inputs = Inputs.of(kind.tables, frames, documents)
     check_inputs(kind, inputs)
     return inputs

@@ -13,7 +13,7 @@ _WHEN = "date datetime timestamp time day datum mess_datum date_time_utc datetim
 #: Other names of a column, best first. "name:unit" says in which unit that name comes.
 _SYNONYMS = {
     "station_id": "site_id station site gauge_id gauge gage stations_id station_no station_number "
-    "station_code station_ref site_no site_code monitoring_location_id id",
+    "station_code station_ref site_no site_code monitoring_location_id catchment_id id",
     "name": "station_name site_name gauge_name stationsname label",
     "latitude": "lat geogr_breite",
     "longitude": "lon long lng geogr_laenge",
@@ -43,7 +43,11 @@ _SYNONYMS = {
     "TEMP": "temperature temp_c_mean wtr_weir",
     "water_year": "year",
     "flow_m3s": "flow peak_flow discharge amax value",
-    "catchment_id": "station_id catchment id",
+    "variable": "parameter determinand analyte",
+    "value": "result concentration",
+    "unit": "units",
+    "precipitation": "precip rain",
+    "evaporation": "evapotranspiration evap",
     "runoff_m_per_year": "runoff value",
 }
 _DEPTH = re.compile(

@@ -75,7 +75,9 @@ def lay_out(
     _join_spare_columns(table, sheet, laid, spare)
     if table.clock and len(table.values) == 1 and table.values[0] not in laid.cells:
         _stack_wide(table, name, sheet, laid, spare, stations)
-    if "station_id" in table.key and table.clock:
+    if "variable" in table.key and "variable" not in laid.cells:
+        _stack_wide(table, name, sheet, laid, spare, stations)
+    if "station_id" in table.key and table.listed_in:
         _settle_station(name, laid, options, stations)
     for column in table.columns:
         if column.required and column.name not in laid.cells:
@@ -158,9 +160,19 @@ def _stack_wide(
     spare: dict[int, str],
     stations: Sequence[str],
 ) -> None:
-    """A column for each depth or gauge becomes a row for each."""
+    """A column for each depth, gauge or variable becomes a row for each."""
     labels: dict[int, str | float | None]
-    if "depth_m" in table.key and "depth_m" not in laid.cells:
+    if "variable" in table.key:
+        measured = {
+            p: h
+            for p, h in spare.items()
+            if texts(sheet.cells[p])[1].str.match(r"<? ?-?[0-9]").mean() > 0.3
+        }
+        key, labels = (
+            "variable",
+            {place: split_unit(header)[0] for place, header in measured.items()},
+        )
+    elif "depth_m" in table.key and "depth_m" not in laid.cells:
         key, labels = "depth_m", {place: depth_in(header) for place, header in spare.items()}
     elif "station_id" not in laid.cells:
         key, labels = "station_id", {p: _station_in(h, stations) for p, h in spare.items()}
@@ -179,6 +191,8 @@ def _stack_wide(
         laid.row_units = pd.concat([laid.row_units] * len(places), ignore_index=True)
     else:
         laid.row_units = pd.Series(pd.Categorical(units).repeat(count))
+    if "unit" in table.names:
+        stacked["unit"] = laid.row_units
     laid.cells = stacked
     laid.notes.append(f"{len(places)} columns are one {key} each")
     if ignored := [header for place, header in spare.items() if place not in places]:

@@ -45,7 +45,9 @@ def read_table(
     def score(row: Sequence[str]) -> int:
         ours = len(match_columns(table, row[:200], options.columns))
         wide = any(cell.strip() in listed or depth_in(cell[:40]) is not None for cell in row[:9])
-        return 2 * ours + (ours and wide)
+        # A row of data can name a column too, as in a table with a row for each variable.
+        numbers = sum(bool(re.fullmatch(r"\s*-?\d+(\.\d+|-\d+-\d.*)\s*", cell)) for cell in row[:9])
+        return max(2 * ours + (ours and wide) - min(numbers, 1), 0)
 
     for reader in table.formats:
         if sheet := reader(name, content):

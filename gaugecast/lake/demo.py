@@ -14,11 +14,11 @@ from gaugecast.lake.glm import Scenario, find_binary, glm_package, run_glm
 from gaugecast.lake.namelist import lake_namelist
 from gaugecast.lake.tables import TABLES, WEATHER_NAMES
 
-_CYCLE = pd.date_range("2016-01-01", "2019-12-31 23:00", freq="h")
+_CYCLE = pd.date_range("2017-01-01", "2020-12-31 23:00", freq="h")
 _OBSERVED_DAYS = 730
 _SETTINGS = """\
 title = "Demo Reservoir (simulated)"
-attribution = "Simulated sensors. Weather: Falling Creek Reservoir, 2016-2019, as shipped with glm-py"
+attribution = "Simulated sensors. Weather: Falling Creek Reservoir, 2017-2020, as shipped with glm-py"
 simulated = true
 
 [model]

@@ -94,7 +94,9 @@ class LakeForecaster:
         if given.empty:
             return Simulator(self._night, self._panel).campaign()
         today = int(self._record.days[-1])
-        days = range(today - int(365.25 * settings.history_years), today + 1)
+        days = range(
+            max(today - int(365.25 * settings.history_years), self._record.days[0]), today + 1
+        )
         return given_campaign(given, self._record.depths, days, settings.horizons)
 
     def _surrogate(self, *, with_phi: bool) -> tuple[Surrogate, Fitter]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gaugecast.forecast import Estimate, LeftOut, State
-from gaugecast.geography import nearest, on_sphere
+from gaugecast.geography import far_from, on_sphere
 from gaugecast.inputs import Inputs
 from gaugecast.kind import Cause, DailyKind, Forecaster, Limits, Night
 from gaugecast.river import tables
@@ -17,7 +17,6 @@ from gaugecast.river.nngp import Nngp
 from gaugecast.river.rain import check_forecast_stations
 from gaugecast.river.settings import RiverSettings
 
-_FAR_KM = 50
 _NO_DATUM = (
     "An ungauged place has no datum: values are departures from its own mean level, which is "
     "unknown."
@@ -36,6 +35,7 @@ class River(DailyKind):
     models = ("nngp-gauge", "nngp")
     left_out_models = models
     left_out_baselines = ("idw",)
+    folds = 10
 
     def validate(self, inputs: Inputs) -> None:
         check_forecast_stations(inputs)
@@ -56,9 +56,7 @@ class River(DailyKind):
     def point(self, state: State, latitude: float, longitude: float) -> Estimate:
         fitted, point = _fitted(state), on_sphere(latitude, longitude)
         made = fitted.place(point)
-        warnings = [_NO_DATUM]
-        if (distance := nearest(fitted.points, point[None], 1)[0].item()) > _FAR_KM:
-            warnings.append(f"The nearest gauge is {distance:.0f} km away and says little here.")
+        warnings = [_NO_DATUM, *far_from(fitted.points, point)]
         return Estimate(fitted.dates[0] + np.arange(len(made.mean)), made, warnings)
 
     def impute(self, state: State, station_id: str) -> Estimate | None:

@@ -6,6 +6,7 @@ from gaugecast.kind import ModelSettings
 
 
 class RiverSettings(ModelSettings):
+    horizons: int = Field(7, ge=1, le=60, description="Days ahead to forecast")
     history_days: int = Field(
         1461, ge=30, le=36_600, description="Days that nngp-gauge learns from"
     )

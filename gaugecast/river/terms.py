@@ -43,8 +43,9 @@ class Terms:
 
     def __init__(self, levels: Array, rain: Array, points: Array, days: NDArray[np.int64]) -> None:
         change = np.diff(levels, prepend=np.nan)
-        count = np.isfinite(change).sum(axis=1)
-        squares = np.nansum(change**2, axis=1)
+        # Without the last days, which may hold a fault that cannot be judged yet.
+        count = np.isfinite(change[:, :-3]).sum(axis=1)
+        squares = np.nansum(change[:, :-3] ** 2, axis=1)
         # A gauge with few readings borrows from the network's typical gauge.
         typical = np.median((squares / np.maximum(count, 1))[count > 0]) if count.any() else 0.01
         self.scale = np.sqrt((squares + 2 * typical * (count < 30)) / (count + 2)) + 1e-3

@@ -1,12 +1,12 @@
 """A folder of table files, read again for what is new."""
 
+from itertools import groupby
 from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
 
-from gaugecast.files.folder import folder_files
-from gaugecast.files.unpack import file_bytes
+from gaugecast.files.folder import content_of, folder_files
 from gaugecast.sources.source import Delivery, Pull, Source
 
 
@@ -21,6 +21,8 @@ class FolderSource(Source):
 
     def pull(self, pull: Pull) -> Delivery:
         delivery = Delivery()
-        for name, path in folder_files(pull.kind, pull.folder / self.path).items():
-            delivery.add_file(pull, name, path.name, file_bytes(path))
+        for name, files in groupby(
+            folder_files(pull.kind, pull.folder / self.path), lambda file: file[0]
+        ):
+            delivery.add_files(pull, name, [(path.name, content_of(path)) for _, path in files])
         return delivery

@@ -18,5 +18,5 @@ class HttpSource(Source):
             for name, url in sorted(
                 self.tables.items(), key=lambda item: "stations" not in item[0]
             ):
-                delivery.add_file(pull, name, public_address(str(url)), client.get(str(url)))
+                delivery.add_files(pull, name, [(public_address(str(url)), client.get(str(url)))])
         return delivery

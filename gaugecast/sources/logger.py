@@ -1,6 +1,5 @@
 """A logger's or an agency's own files, in a folder or at an address."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
 
@@ -35,7 +34,9 @@ class Logger(Source):
         if self.url:
             with Client() as client:
                 content = client.get(str(self.url))
-            delivery.add_file(pull, self.table, public_address(str(self.url)), content, self.files)
+            delivery.add_files(
+                pull, self.table, [(public_address(str(self.url)), content)], self.files
+            )
             return delivery
         pattern = Path(str(self.path))
         root = Path(pattern.anchor) if pattern.anchor else pull.folder
@@ -47,10 +48,6 @@ class Logger(Source):
             paths = []
         if not paths:
             raise InputError(f"No file matches {self.path!r}. Check the path of {self.label}.")
-        # A table that is no series is replaced as a whole, so all of its files are read each time.
-        fresh = pull if pull.kind.table(self.table).clock else replace(pull, cursor={})
-        for path in paths:
-            delivery.add_file(
-                fresh, self.table, str(path.relative_to(root)), file_bytes(path), self.files
-            )
+        files = [(str(path.relative_to(root)), file_bytes(path)) for path in paths]
+        delivery.add_files(pull, self.table, files, self.files)
         return delivery

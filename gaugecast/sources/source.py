@@ -44,12 +44,8 @@ class Delivery:
     warnings: list[str] = field(default_factory=list)
 
     def add_rows(self, pull: Pull, name: str, rows: pd.DataFrame) -> None:
-        """Of two rows with one key, the later counts."""
         table = pull.kind.table(name)
-        if name in self.frames:
-            rows = pd.concat([self.frames[name], rows], ignore_index=True)
-            rows = rows.drop_duplicates(list(table.key), keep="last")
-        rows = table.typed(rows)
+        rows = table.joined(self.frames.get(name), rows)
         self.frames[name] = rows.dropna(subset=table.values, how="all") if table.clock else rows
 
     def unchanged(self, pull: Pull, mark: str, *parts: bytes | str) -> bool:
@@ -60,26 +56,38 @@ class Delivery:
         self.cursor[mark] = digest.hexdigest()
         return self.cursor[mark] == pull.cursor.get(mark)
 
-    def add_file(
-        self, pull: Pull, name: str, file_name: str, content: bytes, own: FileOptions | None = None
+    def add_files(
+        self, pull: Pull, name: str, files: list[tuple[str, bytes]], own: FileOptions | None = None
     ) -> None:
-        """Read a file as the table or document `name`, unless the last pull read the same."""
+        """Read files, by name and content, as the table or document `name`, unless the last pull read
+        the same."""
         kind, options = pull.kind, pull.files.of(name).overlaid(own)
+        table = None if name in kind.documents else kind.table(name)
         listings = {**pull.listings, **self.frames}
-        stations = (
-            None if name in kind.documents else listings.get(kind.table(name).listed_in or "")
-        )
+        stations = listings.get(table.listed_in or "") if table else None
         # Which columns of a wide table count depends on the stations that are listed.
-        ids = "" if stations is None else repr(sorted(stations["station_id"]))
-        if self.unchanged(pull, f"{name} {file_name}", content, options.model_dump_json(), ids):
+        how = options.model_dump_json() + (
+            "" if stations is None else repr(sorted(stations["station_id"]))
+        )
+        if table and table.clock:
+            files = [
+                file
+                for file in files
+                if not self.unchanged(pull, f"{name} {file[0]}", file[1], how)
+            ]
+        elif self.unchanged(pull, name, how, *(content for _, content in files)):
             return
-        if name in kind.documents:
-            self.documents[name] = read_document(file_name, content)
-            return
-        read = read_listed(kind, name, file_name, content, options, listings)
-        self.add_rows(pull, name, read.rows)
-        self.notes.append(f"{file_name} as {name}: {'; '.join(read.notes)}.")
-        self.warnings += [f"{file_name}, {fault}. The row is left out." for fault in read.rejected]
+        for file_name, content in files:
+            if table is None:
+                self.documents[name] = read_document(file_name, content)
+                self.frames |= kind.tables_in(name, self.documents[name])
+                continue
+            read = read_listed(kind, name, file_name, content, options, listings)
+            self.add_rows(pull, name, read.rows)
+            self.notes.append(f"{file_name} as {name}: {'; '.join(read.notes)}.")
+            self.warnings += [
+                f"{file_name}, {fault}. The row is left out." for fault in read.rejected
+            ]
 
 
 class Source(BaseModel, ABC):

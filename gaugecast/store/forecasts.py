@@ -1,7 +1,7 @@
 """Published forecasts, which never change."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,9 @@ from gaugecast.store.database import driver
 from gaugecast.store.networks import Network
 from gaugecast.store.runs import UNFINISHED, Run, published_run
 from gaugecast.store.schema import forecasts, runs, sensor_forecasts
+
+_STATES_KEPT = 4
+_states: dict[tuple[int, datetime], State] = {}
 
 
 @dataclass(frozen=True)
@@ -135,6 +138,18 @@ def read_sensors(
     )
 
 
+def read_usual(
+    connection: sa.Connection, forecast: Published, horizon: int
+) -> dict[tuple[str, float | None], tuple[float, float]]:
+    """Climatology's mean and sd at one horizon by station and depth, if that run published it."""
+    table = sensor_forecasts.c
+    query = sa.select(table.station_id, table.depth_m, table.mean[horizon], table.sd[horizon]).join(
+        forecasts
+    )
+    query = query.where(forecasts.c.run_id == forecast.run.id, forecasts.c.model == "climatology")
+    return {(row[0], row[1]): (row[2], row[3]) for row in connection.execute(query)}
+
+
 def _reals(arrays: list[bytes], shape: tuple[int, ...]) -> NDArray[np.float64]:
     """Stack `real[]` values from Postgres's wire format, without a Python float for each number.
 
@@ -146,8 +161,16 @@ def _reals(arrays: list[bytes], shape: tuple[int, ...]) -> NDArray[np.float64]:
 
 
 def read_state(connection: sa.Connection, forecast: Published) -> State:
-    stored = connection.scalar(sa.select(forecasts.c.state).where(forecasts.c.id == forecast.id))
-    return unpacked(stored) if stored else {}
+    """The last few are kept in memory, and must not be changed."""
+    key = forecast.id, forecast.run.finished_at
+    if (state := _states.get(key)) is None:
+        stored = connection.scalar(
+            sa.select(forecasts.c.state).where(forecasts.c.id == forecast.id)
+        )
+        state = _states[key] = unpacked(stored) if stored else {}
+        for old in list(_states)[:-_STATES_KEPT]:
+            _states.pop(old, None)
+    return state
 
 
 def read_dependence(connection: sa.Connection, forecast: Published) -> Dependence | None:

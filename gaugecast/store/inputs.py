@@ -12,6 +12,7 @@ from sqlalchemy.dialects.postgresql import distinct_on
 
 from gaugecast.errors import InputError, NotFoundError
 from gaugecast.inputs import Inputs, Table
+from gaugecast.kind import DailyKind
 from gaugecast.store.database import json_text
 from gaugecast.store.networks import Network, network_by_id, touch
 from gaugecast.store.schema import documents, flags, loads, networks
@@ -65,8 +66,10 @@ def store_inputs(
         connection.execute(documents.insert().values(load_id=load_id, name=name, body=body))
     for name, rows in series.items():
         append_rows(connection, network.id, load_id, tables[name], rows)
-    if (readings := series.get(network.kind.readings.name)) is not None:
-        _note_newest(connection, network, readings["date"].max().date(), now)
+    if isinstance(network.kind, DailyKind) and network.kind.readings.name in series:
+        _note_newest(
+            connection, network, series[network.kind.readings.name]["date"].max().date(), now
+        )
     return added
 
 
@@ -79,7 +82,7 @@ def _note_newest(connection: sa.Connection, network: Network, newest: date, now:
     # Tomorrow in UTC is already today east of Greenwich.
     if newest > now.astimezone(UTC).date() + timedelta(days=1):
         raise InputError(
-            f"The table {network.kind.readings.name} has a reading dated {newest}, which is in the "
+            f"The table {network.daily_kind.readings.name} has a reading dated {newest}, which is in the "
             "future. Correct its date."
         )
     if network.newest_reading is None or newest > network.newest_reading:
@@ -158,11 +161,11 @@ def read_inputs(
     for table in tables:
         if table.clock:
             history = read_history(connection, network.id, table, last_load_id=last_load_id)
-            rows = current_rows(table, history)[table.names]
-            if table.listed_in:
-                listed = rows["station_id"].isin(list(frames[table.listed_in]["station_id"]))
-                rows = rows if listed.all() else rows[listed].reset_index(drop=True)
-            frames[table.name] = rows
+            frames[table.name] = current_rows(table, history)[table.names]
+        if table.listed_in:
+            rows = frames[table.name]
+            listed = rows["station_id"].isin(list(frames[table.listed_in]["station_id"]))
+            frames[table.name] = rows if listed.all() else rows[listed].reset_index(drop=True)
     found = {
         name: list(versions.values())[-1]
         for name in network.kind.documents
@@ -184,7 +187,7 @@ def read_readings(
 
     Values that were later revised are included only if `revisions` is set.
     """
-    table = network.kind.readings
+    table = network.daily_kind.readings
     rows = read_history(
         connection, network.id, table, station_id=station_id, first=first, last=last
     )

@@ -97,7 +97,7 @@ def backtest(
         if isinstance(outcome, InputError):
             troubles.append(("No forecast", day, str(outcome)))
             continue
-        if thresholds:
+        if thresholds and outcome.panel:
             events.append(event_cases(thresholds, outcome.lead, outcome.panel, truth))
         for model in models:
             forecast = outcome.lead if model == kind.models[0] else outcome.forecasts.get(model)

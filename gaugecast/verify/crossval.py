@@ -7,18 +7,20 @@ import pandas as pd
 
 from gaugecast.errors import InputError
 from gaugecast.inputs import Inputs
-from gaugecast.kind import Kind, ModelSettings, Night
+from gaugecast.kind import DailyKind, Kind, ModelSettings, Night
 from gaugecast.night import check_models, known_on
 from gaugecast.progress import Progress, silent
 from gaugecast.verify.backtest import Trial
 from gaugecast.verify.scores import scored
+
+_ALL_DATA = date(2200, 1, 1)
 
 
 def crossval(
     kind: Kind,
     inputs: Inputs,
     *,
-    folds: int = 10,
+    folds: int | None = None,
     models: Sequence[str] = (),
     reference_date: date | None = None,
     settings: ModelSettings | None = None,
@@ -34,10 +36,14 @@ def crossval(
     check_models(models, (*kind.left_out_models, *kind.left_out_baselines))
     models = list(dict.fromkeys([*(models or kind.left_out_models[:1]), *kind.left_out_baselines]))
     stations = list(inputs["stations"]["station_id"])
-    folds = min(folds, len(stations))
+    folds = min(folds or kind.folds or len(stations), len(stations)) if folds != 0 else 0
     if folds < 2:
         raise InputError("Cross-validation needs at least 2 folds and 2 stations. Give more.")
-    day = reference_date or inputs[kind.readings.name]["date"].max().date()
+    day = reference_date or (
+        inputs[kind.readings.name]["date"].max().date()
+        if isinstance(kind, DailyKind)
+        else _ALL_DATA
+    )
     known = known_on(kind, inputs, day).inputs
     frames = []
     for fold in range(folds):
@@ -45,7 +51,9 @@ def crossval(
         for model in models:
             night = Night(known, day, settings or kind.settings())
             left_out = kind.left_out(night, model, stations[fold::folds])
-            cases = left_out.cases.assign(model=model, variable=kind.variable)
+            cases = left_out.cases.assign(
+                model=model, variable=left_out.cases.get("variable", kind.variable)
+            )
             frames.append(scored(cases, left_out.distribution))
     progress("Folds", folds, folds)
     cases = pd.concat(frames, ignore_index=True)

@@ -1,24 +1,58 @@
-"""The application: its routes and how it reports errors."""
+"""The application: its routes, what stands before them, and how it reports errors."""
 
 import sqlalchemy as sa
 from fastapi import FastAPI
+from starlette.middleware.cors import CORSMiddleware
+from starlette.middleware.gzip import GZipMiddleware
 
 from gaugecast import __version__
-from service.api import forecasts, networks, observations, probes, risks, runs
+from gaugecast.environment import Environment, read_environment
+from service.api import (
+    floods,
+    forecasts,
+    networks,
+    observations,
+    pages,
+    probes,
+    quality,
+    risks,
+    runoff,
+    runs,
+)
+from service.api.caching import Caching, Watch
+from service.api.examples import add_examples
+from service.api.guards import Guards
 from service.api.problems import PROBLEMS, report_as_problems
 
 
-def create_app(engine: sa.Engine) -> FastAPI:
+def create_app(engine: sa.Engine, environment: Environment | None = None) -> FastAPI:
+    environment = environment or read_environment()
     app = FastAPI(
         title="Gaugecast",
         version=__version__,
         summary="Forecasts for water, with predictive intervals",
         generate_unique_id_function=lambda route: route.name,
+        docs_url=None,
         redoc_url=None,
     )
-    app.state.engine = engine
-    for module in (networks, forecasts, observations, risks, runs):
+    app.state.engine, app.state.environment = engine, environment
+    for module in (networks, forecasts, observations, risks, floods, runoff, quality, runs):
         app.include_router(module.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(probes.router)
+    pages.add_pages(app)
+    add_examples(app)
     report_as_problems(app)
+    # The last to be added is the first to see a request.
+    watch = Watch(engine)
+    app.add_middleware(GZipMiddleware, compresslevel=3)
+    app.add_middleware(Caching, watch=watch)
+    app.add_middleware(Guards, engine=engine, watch=watch, environment=environment)
+    if environment.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=environment.cors_origins.replace(",", " ").split(),
+            allow_methods=["GET", "POST"],
+            allow_headers=["Authorization", "X-API-Key", "If-None-Match"],
+            expose_headers=["ETag", "Content-Disposition", "Location", "Retry-After"],
+        )
     return app

@@ -1,20 +1,61 @@
 """Routes for forecasts: of a station, of a whole network, and of an ungauged place."""
 
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
 
-from service import replies, risks, views
-from service.api.parameters import Connection, Level, Now, StationId, TheForecast, TheNetwork
+from gaugecast.store.forecasts import read_usual
+from service import forecasts, formats, replies, risks
+from service.api.parameters import (
+    Connection,
+    Latitude,
+    Level,
+    Longitude,
+    Now,
+    StationId,
+    TheForecast,
+    TheNetwork,
+    Variable,
+)
+from service.forecasts import Asked, Table
 
 router = APIRouter(tags=["forecasts"])
-
-
 Depths = Annotated[list[float] | None, Query(description="Metres; repeat it for several")]
+Horizons = Annotated[
+    list[int] | None,
+    Query(description="Days, or a fitted kind's years or months; repeat it for several"),
+]
+Format = Annotated[
+    Literal["json", "rows", "csv", "parquet", "netcdf", "efi", "efi-neon", "fews"],
+    Query(description="Any but json is a flat table, which for a network has every horizon"),
+]
+_FILES: dict[int | str, dict[str, Any]] = {
+    200: {
+        "content": {
+            format.media_type: {} for format in formats.FORMATS.values() if format.ending != "json"
+        }
+    }
+}
+Flat = list[dict[str, Any]] | replies.Fews
 
 
-@router.get("/networks/{network}/stations/{station_id:path}/forecast")
+def _file(format: str, table: Table, asked: Asked, places: formats.Places) -> Response:
+    chosen = formats.FORMATS[format]
+    saved = {"Content-Disposition": f'attachment; filename="{formats.file_name(format, table)}"'}
+    return Response(
+        formats.written(format, table, asked, places),
+        200,
+        None if chosen.ending == "json" else saved,
+        chosen.media_type,
+    )
+
+
+@router.get(
+    "/networks/{network}/stations/{station_id:path}/forecast",
+    response_model=replies.StationForecast | Flat,
+    responses=_FILES,
+)
 def get_station_forecast(
     connection: Connection,
     network: TheNetwork,
@@ -22,40 +63,57 @@ def get_station_forecast(
     station_id: StationId,
     now: Now,
     depth: Depths = None,
-    horizon: Annotated[list[int] | None, Query(description="Days; repeat it for several")] = None,
+    horizon: Horizons = None,
     level: Level = 0.9,
+    variable: Variable = None,
     skill: Annotated[bool, Query(description="Add the model's record here over 90 days")] = False,
-) -> replies.StationForecast:
-    reply = views.station_forecast(
-        connection,
-        network,
-        forecast,
-        station_id,
-        depths=depth or (),
-        horizons=horizon or (),
-        level=level,
-        now=now,
-    )
+    format: Format = "json",
+) -> Response:
+    """A station's forecast, by depth and horizon."""
+    asked = Asked(level, depth or (), horizon or ())
+    table = forecasts.forecast_table(connection, network, forecast, station_id, variable, now)
+    if format != "json":
+        return _file(format, table, asked, forecasts.station_places(connection, network))
+    reply = forecasts.station_forecast(table, asked)
     if skill:
         about = reply.model, reply.reference_date, 90, ("depth_m", "horizon"), station_id
         reply.skill = risks.skill_rows(connection, network, *about)
-    return reply
+    return Response(reply.model_dump_json(), media_type="application/json")
 
 
-@router.get("/networks/{network}/forecast")
+@router.get(
+    "/networks/{network}/forecast", response_model=replies.NetworkForecast | Flat, responses=_FILES
+)
 def get_network_forecast(
     connection: Connection,
     network: TheNetwork,
     forecast: TheForecast,
     now: Now,
     depth: Depths = None,
-    horizon: Annotated[int, Query(description="Days")] = 1,
+    horizon: Annotated[int | None, Query(description="By default 1")] = None,
     level: Level = 0.9,
-) -> replies.NetworkForecast:
+    variable: Variable = None,
+    format: Format = "json",
+) -> Response:
     """Every station at one horizon, for maps."""
-    return views.network_forecast(
-        connection, network, forecast, depths=depth or (), horizon=horizon, level=level, now=now
+    table = forecasts.forecast_table(connection, network, forecast, None, variable, now)
+    places, horizons = (
+        forecasts.station_places(connection, network),
+        [] if horizon is None else [horizon],
     )
+    if format != "json":
+        return _file(format, table, Asked(level, depth or (), horizons), places)
+    reply = forecasts.network_forecast(
+        table, Asked(level, depth or (), horizons or [1]), forecast, places
+    )
+    usual = read_usual(connection, forecast, reply.horizon)
+    for row in reply.forecasts:
+        if found := usual.get((row.station_id, row.depth_m)):
+            row.anomaly, row.anomaly_sds = (
+                round(row.mean - found[0], 4),
+                round((row.mean - found[0]) / found[1], 3),
+            )
+    return Response(reply.model_dump_json(), media_type="application/json")
 
 
 @router.get("/networks/{network}/point")
@@ -64,15 +122,16 @@ def get_point_forecast(
     network: TheNetwork,
     forecast: TheForecast,
     now: Now,
-    lat: Annotated[float, Query(ge=-90, le=90, examples=[53.3])],
-    lon: Annotated[float, Query(ge=-180, le=180, examples=[-6.6])],
+    lat: Latitude,
+    lon: Longitude,
     start: Annotated[date | None, Query(description="By default the first forecast day")] = None,
     end: Annotated[date | None, Query(description="By default the last forecast day")] = None,
     level: Level = 0.9,
+    variable: Variable = None,
 ) -> replies.PointForecast:
-    """An ungauged place, as a departure from its own unknown mean level.
-
-    A `start` on or before the reference date gives past days too."""
-    return views.point_forecast(
-        connection, network, forecast, lat, lon, first=start, last=end, level=level, now=now
+    """An ungauged place. On a river it is a departure from that place's own unknown mean level, and a
+    `start` on or before the reference date gives past days too."""
+    asked = Asked(level, variable=variable)
+    return forecasts.point_forecast(
+        connection, network, forecast, (lat, lon), (start, end), asked, now
     )

@@ -76,7 +76,7 @@ def _imputed(
 ) -> pd.DataFrame:
     forecast = find_forecast(connection, network)
     state = read_state(connection, forecast)
-    estimate = network.kind.impute(state, station_id) if state else None
+    estimate = network.daily_kind.impute(state, station_id) if state else None
     if estimate is None:
         warnings.append(f"The model {forecast.model} imputed nothing for this station.")
         return pd.DataFrame({"date": pd.Series(dtype="datetime64[s]")})
@@ -108,7 +108,7 @@ def add_observations(
     connection: Connection, network: TheNetwork, body: Readings, now: Now
 ) -> replies.Stored:
     """Store daily readings, all or none. A new value for a stored day revises it."""
-    table = network.kind.readings
+    table = network.daily_kind.readings
     cells = pd.DataFrame([reading.model_dump(mode="json") for reading in body.observations])
     cells = cells.rename(columns={"value": table.values[0]})
     rows = table_of(table, "The list of observations", sheet_of(cells, "JSON")).rows

@@ -10,7 +10,8 @@ from fastapi import Depends, HTTPException, Path, Query, Request, Security
 from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
 
 from gaugecast.errors import NotFoundError
-from gaugecast.store.forecasts import Published, find_forecast
+from gaugecast.forecast import State
+from gaugecast.store.forecasts import Published, find_forecast, read_state
 from gaugecast.store.keys import key_scope
 from gaugecast.store.networks import Network, network_named
 
@@ -52,7 +53,12 @@ TheNetwork = Annotated[Network, Depends(_network)]
 Now = Annotated[datetime, Depends(_now)]
 Paging = Annotated[_Paging, Depends()]
 StationId = Annotated[str, Path(pattern=PLAIN_TEXT, examples=["fcre"])]
+Latitude = Annotated[float, Query(ge=-90, le=90, examples=[53.3])]
+Longitude = Annotated[float, Query(ge=-180, le=180, examples=[-6.6])]
 Level = Annotated[float, Query(gt=0, le=0.9999, description="Probability within the interval")]
+
+
+Variable = Annotated[str | None, Query(description="Needed for quality", examples=["temperature"])]
 
 
 def _forecast(
@@ -63,18 +69,25 @@ def _forecast(
         int | None, Query(ge=1, le=10**6, description="By default the latest")
     ] = None,
     model: Annotated[str | None, Query(description="By default the network's own")] = None,
-    variable: Annotated[str | None, Query(examples=["temperature"])] = None,
+    variable: Variable = None,
 ) -> Published:
-    if variable not in (None, network.kind.variable):
-        raise NotFoundError(
-            f"The network {network.name} has no variable {variable!r}. Use {network.kind.variable}."
-        )
+    network.kind.check_variable(variable)
     return find_forecast(
         connection, network, reference_date=reference_date, version=version, model=model
     )
 
 
 TheForecast = Annotated[Published, Depends(_forecast)]
+
+
+def fitted_state(
+    connection: sa.Connection, network: Network, forecast: Published, kind: str
+) -> State:
+    if network.kind.name != kind:
+        raise NotFoundError(
+            f"This route is for {kind} networks, and {network.name} is a {network.kind.name} network."
+        )
+    return read_state(connection, forecast)
 
 
 def write_key(

@@ -15,7 +15,7 @@ from gaugecast.store import alerts
 from gaugecast.store.inputs import check_station
 from gaugecast.store.runs import published_run
 from gaugecast.thresholds import PATHS, Threshold
-from service import replies, risks, views
+from service import forecasts, replies, risks, views
 from service.api.parameters import Connection, Now, Paging, StationId, TheForecast, TheNetwork
 
 router = APIRouter(tags=["thresholds and skill"])
@@ -40,7 +40,7 @@ def get_station_exceedance(
     within_days: Annotated[int | None, Query(ge=1, le=60)] = None,
 ) -> replies.Exceedances:
     """The probability of crossing the threshold given, or else each of those in `network.toml`."""
-    sensors = views.station_sensors(connection, network, forecast, station_id)
+    sensors = forecasts.station_sensors(connection, network, forecast, station_id)
     rule = {"above": above, "below": below, "mixed": mixed or None}
     rule |= {"above_percentile": above_percentile, "below_percentile": below_percentile}
     asked = {name: value for name, value in rule.items() if value is not None}
@@ -53,7 +53,7 @@ def get_station_exceedance(
             thresholds = [Threshold.model_validate(given)] if asked else own
         except ValidationError:
             raise InputError(f"Give one of {', '.join(rule)}, not several.") from None
-        views.at_depths(sensors.depths, [] if depth is None else [depth])
+        forecasts.at_depths(sensors.depths, [] if depth is None else [depth])
         paths = risks.station_paths(connection, network, forecast, sensors, PATHS)
         rows = [
             row
@@ -96,7 +96,7 @@ def get_sample_paths(
     format: Literal["json", "csv"] = "json",
 ) -> replies.Paths | Response:
     """Joint samples over the station's horizons and depths. Stations are sampled independently."""
-    sensors = views.station_sensors(connection, network, forecast, station_id)
+    sensors = forecasts.station_sensors(connection, network, forecast, station_id)
     paths = np.moveaxis(
         risks.station_paths(connection, network, forecast, sensors, count), -1, 0
     ).round(4)

@@ -1,6 +1,8 @@
-"""Commands on one network: add, run, forecast."""
+"""Commands on one network: add, run, forecast, export."""
 
+import sys
 from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -21,7 +23,14 @@ from service.cli.terminal import (
 if TYPE_CHECKING:
     from sqlalchemy import Engine
 
+    from service.forecasts import Table
+    from service.formats import Places
+
 commands = typer.Typer()
+Day = Annotated[date | None, date_option("--date", "By default the latest.")]
+Model = Annotated[str | None, typer.Option(help="By default the network's own.")]
+Variable = Annotated[str | None, typer.Option(help="For water quality; by default the first.")]
+Level = Annotated[float, typer.Option(help="Probability within the interval.")]
 
 
 @commands.command()
@@ -113,32 +122,19 @@ def run_now(engine: "Engine", name: str, day: date | None) -> None:
 def forecast(
     name: NetworkName,
     station: Annotated[str, typer.Argument(help="The station's id.")],
-    day: Annotated[date | None, date_option("--date", "By default the latest.")] = None,
-    model: Annotated[str | None, typer.Option(help="By default the network's own.")] = None,
+    day: Day = None,
+    model: Model = None,
+    variable: Variable = None,
     depth: Annotated[list[float] | None, typer.Option(help="Metres; may be repeated.")] = None,
     horizon: Annotated[list[int] | None, typer.Option(help="Days; may be repeated.")] = None,
-    level: Annotated[float, typer.Option(help="Probability within the interval.")] = 0.9,
+    level: Level = 0.9,
     as_json: Annotated[bool, typer.Option("--json", help="Print it as the API does.")] = False,
 ) -> None:
     """Print a station's current forecast."""
-    from gaugecast.store.forecasts import find_forecast
-    from gaugecast.store.networks import network_named
-    from service.views import station_forecast
+    from service.forecasts import Asked, station_forecast
 
-    if not 0 < level <= 0.9999:
-        raise InputError(f"--level {level:g} is not a probability. Give one such as 0.9.")
-    with database() as opened, opened.engine.connect() as connection:
-        network = network_named(connection, name)
-        reply = station_forecast(
-            connection,
-            network,
-            find_forecast(connection, network, reference_date=day, model=model),
-            station,
-            depths=depth or (),
-            horizons=horizon or (),
-            level=level,
-            now=datetime.now(UTC),
-        )
+    table, _ = _published(name, station, day, model, variable, level)
+    reply = station_forecast(table, Asked(level, depth or (), horizon or ()))
     if as_json:
         print(reply.model_dump_json(indent=2))
         return
@@ -155,3 +151,70 @@ def forecast(
     print_table(columns, ([getattr(row, column) for column in columns] for row in reply.forecasts))
     if reply.attribution:
         print(reply.attribution)
+
+
+@commands.command()
+def export(
+    name: NetworkName,
+    station: Annotated[str | None, typer.Argument(help="By default every station.")] = None,
+    format: Annotated[
+        str | None,
+        typer.Option(
+            help="json, csv, parquet, netcdf, efi, efi-neon or fews; by default as --out ends."
+        ),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="A file, or a folder to name one in.")] = None,
+    day: Day = None,
+    model: Model = None,
+    variable: Variable = None,
+    level: Level = 0.9,
+) -> None:
+    """Write a forecast for another tool, by default to standard output."""
+    import gzip
+
+    from service import formats
+    from service.forecasts import Asked
+
+    format = format or {".json": "json", ".parquet": "parquet", ".nc": "netcdf"}.get(
+        out.suffix if out else "", "csv"
+    )
+    format = "rows" if format == "json" else format
+    if format not in formats.FORMATS:
+        raise InputError(
+            f"There is no format {format!r}. Use one of: json, {', '.join(list(formats.FORMATS)[1:])}."
+        )
+    table, places = _published(name, station, day, model, variable, level)
+    content = formats.written(format, table, Asked(level), places)
+    if out is None:
+        sys.stdout.buffer.write(content)
+        return
+    out = out / formats.file_name(format, table) if out.is_dir() else out
+    try:
+        out.write_bytes(gzip.compress(content) if out.suffix == ".gz" else content)
+    except OSError as error:
+        raise InputError(
+            f"--out {out} cannot be written ({error.strerror}). Name another file."
+        ) from error
+    say(f"Wrote {out}")
+
+
+def _published(
+    name: str,
+    station: str | None,
+    day: date | None,
+    model: str | None,
+    variable: str | None,
+    level: float,
+) -> tuple["Table", "Places"]:
+    from gaugecast.store.forecasts import find_forecast
+    from gaugecast.store.networks import network_named
+    from service.forecasts import forecast_table, station_places
+
+    if not 0 < level <= 0.9999:
+        raise InputError(f"--level {level:g} is not a probability. Give one such as 0.9.")
+    with database() as opened, opened.engine.connect() as connection:
+        network = network_named(connection, name)
+        network.kind.check_variable(variable)
+        found = find_forecast(connection, network, reference_date=day, model=model)
+        table = forecast_table(connection, network, found, station, variable, datetime.now(UTC))
+        return table, station_places(connection, network)

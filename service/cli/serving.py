@@ -21,6 +21,7 @@ _DEMO_NIGHTS = 3
 def demo(port: Port = 8000, host: Host = "127.0.0.1") -> None:
     """Make example networks with simulated sensors, run some nights and serve them. Offline."""
     from gaugecast.environment import read_environment
+    from gaugecast.kind import DailyKind
     from gaugecast.store.inputs import read_stations
     from gaugecast.store.networks import network_named
     from gaugecast.store.runs import published_run
@@ -31,7 +32,7 @@ def demo(port: Port = 8000, host: Host = "127.0.0.1") -> None:
     environment = read_environment()
     now = datetime.now(UTC)
     last_day = now.date() - timedelta(days=1)
-    paths = ["/docs", "/v1/networks"]
+    paths = ["/", "/docs", "/v1/networks"]
     with database() as opened:
         for kind in map(kind_named, KIND_NAMES):
             name = f"demo-{kind.name}"
@@ -40,7 +41,7 @@ def demo(port: Port = 8000, host: Host = "127.0.0.1") -> None:
             folder.mkdir(parents=True, exist_ok=True)
             kind.write_demo(folder, last_day=last_day)
             add_network(opened.engine, kind, folder, name, now=now)
-            for back in reversed(range(_DEMO_NIGHTS)):
+            for back in reversed(range(_DEMO_NIGHTS if isinstance(kind, DailyKind) else 1)):
                 day = last_day - timedelta(days=back)
                 with opened.engine.connect() as connection:
                     network = network_named(connection, name)

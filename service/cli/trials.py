@@ -70,7 +70,9 @@ def backtest(
 def crossval(
     kind: KindName,
     folder: Folder,
-    folds: Annotated[int, typer.Option(help="A station's fold is its row modulo this.")] = 10,
+    folds: Annotated[
+        int | None, typer.Option(help="By default 10 for flood and river; else one a station.")
+    ] = None,
     day: Annotated[
         date | None, date_option("--date", "The last day fitted; by default the last with data.")
     ] = None,
@@ -94,7 +96,7 @@ def crossval(
             settings=config.settings(network_kind),
             progress=progress,
         )
-    _report(trial, models, out, network_kind.unit)
+    _report(trial, models, out, network_kind.unit, groups=("variable",))
 
 
 def _read(kind: "Kind", folder: Path) -> tuple["NetworkConfig", "Inputs"]:
@@ -130,11 +132,14 @@ def _report(
     if cases.empty:
         print("Nothing was observed on the predicted days, so there are no scores.")
         return
-    print(f"Scores in {unit}, on the cases that every model predicted. Lower scores are better.")
+    print(
+        f"Scores in {unit or 'their own units'}, on the cases that every model predicted. Lower scores are better."
+    )
     for group in groups:
-        if cases[group].notna().any():
+        if cases[group].nunique() > (group == "variable"):
             _print_scores(cases, [group, "model"])
-    _print_scores(cases, ["model"])
+    if cases["variable"].nunique() == 1:
+        _print_scores(cases, ["model"])
     if trial.events is not None and len(trial.events):
         table = brier_summary(trial.events).reset_index()
         print("\nBrier scores of the thresholds. Horizon 0 is any time within the horizon.")

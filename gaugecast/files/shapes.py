@@ -1,0 +1,115 @@
+"""GeoJSON and shapefiles, in any stated coordinate system, as geometries in degrees."""
+
+import io
+import json
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gaugecast.errors import InputError
+from gaugecast.files.unpack import decoded, file_bytes
+
+
+class Shape(NamedTuple):
+    """`properties` have lower-case names, and `geometry` is Shapely's, in longitude and latitude."""
+
+    properties: dict[str, Any]
+    geometry: Any
+
+
+def shapefile_as_geojson(path: Path) -> bytes:
+    import shapefile
+
+    beside = {file.suffix.lower(): file for file in path.parent.iterdir() if file.stem == path.stem}
+    if absent := {".dbf", ".prj"} - set(beside):
+        raise InputError(
+            f"{path.name} lacks its {' and '.join(sorted(absent))}. Put that beside it."
+        )
+    parts = {ending: io.BytesIO(file_bytes(beside[f".{ending}"])) for ending in ("shp", "dbf")}
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            reader = shapefile.Reader(**parts, encodingErrors="replace")
+            features = [record.__geo_interface__ for record in reader.iterShapeRecords()]
+    # The library raises errors of every class at a damaged file.
+    except Exception as error:
+        raise InputError(
+            f"{path.name} cannot be read as a shapefile ({error}). Export it again."
+        ) from error
+    crs = {
+        "type": "name",
+        "properties": {"name": decoded(path.name, file_bytes(beside[".prj"]))[0]},
+    }
+    return json.dumps(
+        {"type": "FeatureCollection", "crs": crs, "features": features}, default=str
+    ).encode()
+
+
+def shapes_in(name: str, document: Any, types: tuple[str, ...]) -> list[Shape]:
+    """The features of a GeoJSON `document`, whose geometries must be of `types`."""
+    import shapely
+
+    if (
+        not isinstance(document, dict)
+        or not isinstance(document.get("features"), list)
+        or not document["features"]
+    ):
+        raise InputError(
+            f"{name} is not a GeoJSON FeatureCollection with features. Export it as one."
+        )
+    to_degrees, shapes = _transform(name, document.get("crs")), []
+    for number, feature in enumerate(document["features"], start=1):
+        try:
+            properties = {
+                str(key).lower(): value for key, value in (feature.get("properties") or {}).items()
+            }
+            geometry = shapely.transform(
+                shapely.force_2d(shapely.geometry.shape(feature["geometry"])), to_degrees
+            )
+        except Exception as error:
+            raise InputError(
+                f"{name}, feature {number}: its geometry cannot be read ({str(error)[:80]}). Correct it."
+            ) from error
+        if geometry.geom_type not in types or geometry.is_empty:
+            raise InputError(
+                f"{name}, feature {number}: give a {' or '.join(types)} that is not empty."
+            )
+        if not (np.abs(shapely.get_coordinates(geometry)) <= [180, 90]).all():
+            raise InputError(
+                f"{name}, feature {number}: its coordinates are not longitude and latitude. State their "
+                'system, as in "crs": {"type": "name", "properties": {"name": "EPSG:25833"}}.'
+            )
+        shapes.append(Shape({"id": feature.get("id")} | properties, geometry))
+    return shapes
+
+
+def _transform(name: str, crs: Any) -> Any:
+    if crs is None:
+        return lambda coordinates: coordinates
+    from pyproj import CRS, Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        stated = str(crs if isinstance(crs, str) else crs["properties"]["name"]).strip()
+        # PROJ's own strings can name files, so only codes and WKT are taken.
+        system = CRS.from_wkt(stated) if "[" in stated else CRS.from_epsg(_code(stated))
+        transformer = Transformer.from_crs(system, 4326, always_xy=True)
+    except (ProjError, KeyError, TypeError, ValueError):
+        raise InputError(
+            f"{name} states a coordinate system that is unknown. Give one such as EPSG:25833."
+        ) from None
+    return lambda coordinates: np.column_stack(transformer.transform(*coordinates.T))
+
+
+def _code(stated: str) -> int:
+    return 4326 if stated.endswith("CRS84") else int(stated.replace("/", ":").rsplit(":", 1)[-1])
+
+
+def label(value: Any) -> str:
+    """An id as text, without the ".0" that a table of numbers gives it."""
+    return (
+        ""
+        if value is None
+        else str(value).strip().removesuffix(".0" if isinstance(value, float) else "")
+    )

@@ -1,0 +1,1 @@
+"""Flood frequency: return levels at gauged and ungauged sites."""

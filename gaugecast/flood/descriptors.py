@@ -1,0 +1,51 @@
+"""Catchment descriptors as terms of a regression: NAME, log(NAME), log1p(NAME) or NAME^2."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from gaugecast.errors import InputError
+
+Array = NDArray[np.float64]
+_TERM = re.compile(r"(log|log1p)\((.*)\)|(.*)\^2", re.DOTALL)
+
+
+def parsed(term: str) -> tuple[str, str]:
+    """The descriptor's name, and what is done to it."""
+    found = _TERM.fullmatch(term)
+    return (term, "") if not found else (found[2], found[1]) if found[1] else (found[3], "square")
+
+
+def evaluated(terms: Sequence[str], descriptors: Mapping[str, ArrayLike], count: int) -> Array:
+    """(count, len(terms)), NaN where a descriptor is blank or its term has no value."""
+    columns = np.empty((count, len(terms)))
+    for column, (name, form) in zip(columns.T, map(parsed, terms), strict=True):
+        with np.errstate(all="ignore"):
+            column[:] = getattr(np, form or "positive")(np.asarray(descriptors[name], float))
+    return np.where(np.isfinite(columns), columns, np.nan)
+
+
+def candidates(descriptors: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    """The forms that suit each descriptor's range, for those that nine stations in ten have."""
+    terms = []
+    for name in names:
+        values = descriptors[name].dropna()
+        if len(values) >= 0.9 * len(descriptors) and values.nunique() > 1:
+            terms.append(name)
+            if values.min() >= 0:
+                terms.append(f"log({name})" if (values > 0).mean() > 0.99 else f"log1p({name})")
+            if values.between(0, 1).all():
+                terms.append(f"{name}^2")
+    return terms
+
+
+def check_terms(terms: Iterable[str], names: Sequence[str]) -> None:
+    for term in terms:
+        if parsed(term)[0] not in names:
+            raise InputError(
+                f"model.descriptors has {term!r}, but stations has no such column of numbers. "
+                f"Use some of: {', '.join(names) or 'none'}."
+            )

@@ -1,0 +1,137 @@
+"""The Gaussian model of the sites' estimates, and what it says of any site.
+
+η̂ᵢ ~ N(ηᵢ, Wᵢ), and η = Xβ + u + ε, where ε is independent and u is a Matérn field of ν = 1 on each
+of ψ and τ. θ = ln(σ of each ε, then the sd and range of each field).
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import k1
+
+from gaugecast.geography import distances_km, nearest
+from gaugecast.gp.posterior import mixture_moments
+
+Array = NDArray[np.float64]
+Rows = NDArray[np.int64]
+_NEIGHBOURS_TO_PREDICT = 40
+
+
+@cache
+def _matern_table() -> tuple[Array, Array]:
+    x = np.arange(20_002) / 1000
+    values = np.append(1, x[1:] * k1(x[1:]))
+    return values[:-1], np.diff(values)
+
+
+def matern(distance: Array, range_km: float) -> Array:
+    """x K₁(x) with x = √8 distance / range, from a table that is right to 10⁻⁶."""
+    values, slopes = _matern_table()
+    x = np.minimum(distance * (1000 * np.sqrt(8) / range_km), 20_000)
+    step = x.astype(np.intp)
+    return values[step] + (x - step) * slopes[step]
+
+
+class Reduced(NamedTuple):
+    """The columns [X | η̂] of each site, split into the part `plain` (n, d − 2, p + 1) of φ and γ,
+    whitened, and the part `spatial` (n, 2, p + 1) of ψ and τ given those, which is u plus `noise`."""
+
+    plain: Array
+    log_determinant: float
+    spatial: Array
+    noise: Array
+
+
+@dataclass(frozen=True)
+class Sites:
+    """`points` (n, 3), `design` (n, d, p), `estimates` (n, d) and their `errors` (n, d, d). `slack`
+    (n, d) is variance added to ε, for a site whose descriptors are not all known."""
+
+    points: Array
+    design: Array
+    estimates: Array
+    errors: Array
+    slack: Array
+
+    def __getitem__(self, rows: Rows) -> "Sites":
+        return Sites(*(part[rows] for part in vars(self).values()))
+
+    def reduced(self, theta: Array) -> Reduced:
+        size = self.estimates.shape[1]
+        total = self.errors + (np.exp(2 * theta[:size]) + self.slack)[:, None] * np.eye(size)
+        columns = np.concatenate([self.design, self.estimates[..., None]], axis=-1)
+        whitener = np.linalg.inv(np.linalg.cholesky(total[:, 2:, 2:]))
+        plain, link = whitener @ columns[:, 2:], whitener @ total[:, 2:, :2]
+        return Reduced(
+            plain,
+            -2 * np.log(np.einsum("nii->ni", whitener)).sum(),
+            columns[:, :2] - link.swapaxes(1, 2) @ plain,
+            total[:, :2, :2] - link.swapaxes(1, 2) @ link,
+        )
+
+
+def field_covariance(fields: Array, gaps: Array, noise: Array) -> Array:
+    """(k, 2m, 2m) of the `spatial` parts of m sites at distances `gaps` (k, m, m), ψ's first."""
+    count, size = gaps.shape[:2]
+    covariance, own = np.zeros((count, 2, size, 2, size)), np.arange(size)
+    for part, (sd, range_km) in enumerate(np.exp(fields).reshape(2, 2)):
+        covariance[:, part, :, part] = sd**2 * matern(gaps, range_km)
+    covariance[:, :, own, :, own] += noise.swapaxes(0, 1)
+    return covariance.reshape(count, 2 * size, 2 * size)
+
+
+@dataclass(frozen=True)
+class Latent:
+    """The posterior at K points `theta` with `weights`: β has `beta` (K, p) and `doubt` (K, p, p)."""
+
+    sites: Sites
+    theta: Array
+    weights: Array
+    beta: Array
+    doubt: Array
+
+    def predict(
+        self, points: Array, design: Array, slack: Array, own: Rows | None = None
+    ) -> tuple[Array, Array]:
+        """The mean (k, d) and covariance of η at `points`. `own` are their rows, if they are gauged."""
+        count, size, _ = design.shape
+        spatial = self.theta.shape[1] > size
+        distance, near = nearest(self.sites.points, points, _NEIGHBOURS_TO_PREDICT if spatial else 1)
+        used, near = np.unique(near, return_inverse=True)
+        sites = self.sites[used]
+        gaps = distances_km(sites.points[near], sites.points[near])
+        means, covariances = [], []
+        for theta, beta, doubt in zip(self.theta, self.beta, self.doubt, strict=True):
+            # The mean is a linear function of (β, 1), held as its coefficients.
+            mean, covariance = (
+                np.pad(design, ((0, 0), (0, 0), (0, 1))),
+                np.zeros((count, size, size)),
+            )
+            if len(fields := theta[size:]):
+                reduced = sites.reduced(theta)
+                cross = np.zeros((count, 2, near.shape[1], 2))
+                for part, (sd, range_km) in enumerate(np.exp(fields).reshape(2, 2)):
+                    cross[:, part, :, part] = sd**2 * matern(distance, range_km)
+                    covariance[:, part, part] = sd**2
+                cross = cross.reshape(count, -1, 2)
+                kriging = np.linalg.solve(
+                    field_covariance(fields, gaps, reduced.noise[near]), cross
+                ).swapaxes(1, 2)
+                residuals = reduced.spatial[near].swapaxes(1, 2).reshape(count, cross.shape[1], -1)
+                mean[:, :2] += kriging @ residuals * np.append(-np.ones(len(beta)), 1)
+                covariance[:, :2, :2] -= kriging @ cross
+            nugget = (np.exp(2 * theta[:size]) + slack)[:, None] * np.eye(size)
+            if own is None:
+                covariance += nugget
+            else:
+                gain = nugget @ np.linalg.inv(nugget + self.sites.errors[own])
+                rest = np.eye(size) - gain
+                mean = rest @ mean
+                mean[..., -1] += np.einsum("nij,nj->ni", gain, self.sites.estimates[own])
+                covariance = rest @ covariance @ rest.swapaxes(1, 2) + rest @ nugget
+            means.append(mean @ np.append(beta, 1))
+            covariances.append(covariance + mean[..., :-1] @ doubt @ mean[..., :-1].swapaxes(1, 2))
+        return mixture_moments(self.weights, np.array(means), np.array(covariances))

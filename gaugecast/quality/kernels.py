@@ -1,0 +1,111 @@
+"""Covariances along streams and through time, each a function of log parameters θ."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaugecast.gp.priors import log_pc_range, log_pc_sd
+from gaugecast.quality.network import Separation
+
+Array = NDArray[np.float64]
+# The intercept and the covariates' slopes are random effects with a nearly flat prior.
+_FLAT = 10.0
+_KNOTS = 8
+
+
+def tail_up(apart: Separation, range_km: float) -> Array:
+    return apart.weight * np.exp(-apart.far / range_km)
+
+
+def tail_down(apart: Separation, range_km: float) -> Array:
+    """The exponential of the distance along the streams."""
+    return np.exp(-(apart.near + apart.far) / range_km)
+
+
+class Space(NamedTuple):
+    """Between k and n places: their `separation`, whether they are the `same` station, and the
+    products of their standardised `covariates`.
+
+    θ is the sd of the nugget, then the sd and range of tail-down, tail-up and Euclidean parts, as many
+    of those as it has.
+    """
+
+    separation: Separation
+    same: Array
+    covariates: Array
+
+    def __call__(self, theta: Array) -> Array:
+        nugget, *parts = np.exp(theta)
+        made = _FLAT * (1 + self.covariates) + (nugget**2 + 1e-6) * self.same
+        forms = tail_down, tail_up, lambda apart, range_km: np.exp(-apart.straight / range_km)
+        for form, sd, range_km in zip(forms, parts[::2], parts[1::2], strict=False):
+            made = made + sd**2 * form(self.separation, range_km)
+        return made
+
+    def prior_variance(self, theta: Array) -> Array:
+        """Of each of k places, when `covariates` holds their sums of squares."""
+        return (
+            _FLAT * (1 + self.covariates)
+            + np.exp(2 * theta[0])
+            + 1e-6
+            + np.exp(2 * theta[1::2]).sum()
+        )
+
+    def start(self, full: bool) -> Array:
+        return np.log([0.4, *[0.5, 2 * self._reach] * (3 if full else 1)])
+
+    def log_prior(self, theta: Array) -> float:
+        sds = sum(log_pc_sd(value, 3) for value in (theta[0], *theta[1::2]))
+        return sds + sum(log_pc_range(value, self._reach / 10) for value in theta[2::2])
+
+    @property
+    def _reach(self) -> float:
+        return float(self.separation.straight.mean()) + 0.1
+
+
+class Time(NamedTuple):
+    """Between months `these` and `those`, counted from 1970, for a record of the months `fitted`.
+
+    θ is the sd of a line and of a thin-plate spline, then perhaps that of a season, and the sd and
+    memory in months of shocks that all stations share.
+    """
+
+    these: Array
+    those: Array
+    fitted: Array
+
+    def __call__(self, theta: Array) -> Array:
+        line, spline, *more = np.exp(theta)
+        (t, z), (u, w) = self._basis(self.these), self._basis(self.those)
+        lag = np.abs(self.these[:, None] - self.those)
+        made = line**2 * np.outer(t, u) + spline**2 * z @ w.T + 1e-6 * (lag == 0)
+        if more:
+            season, shock, memory = more
+            waves = 0.8 * np.cos(np.pi * lag / 6) + 0.2 * np.cos(np.pi * lag / 3)
+            made += season**2 * waves + shock**2 * np.exp(-lag / memory)
+        return made
+
+    def _basis(self, months: Array) -> tuple[Array, Array]:
+        """t, and |t − τ|³ Ω^(−1/2) with Ω = |τ − τ′|³ at knots τ, less its line over the record.
+
+        Beyond the record the spline keeps its last value, since a cubic would run away."""
+        centre, unit = self.fitted.mean(), max(self.fitted.std(), 1)
+        knots = np.unique(
+            np.quantile((self.fitted - centre) / unit, (np.arange(_KNOTS) + 1) / (_KNOTS + 1))
+        )
+        left, values, right = np.linalg.svd(np.abs(knots[:, None] - knots) ** 3)
+        root = right.T / np.sqrt(np.maximum(values, 1e-6)) @ left.T
+
+        def columns(of: Array) -> tuple[Array, Array]:
+            t = (of.clip(self.fitted.min(), self.fitted.max()) - centre) / unit
+            return np.column_stack([np.ones(len(t)), t]), np.abs(t[:, None] - knots) ** 3 @ root
+
+        line, curve = columns(months)
+        return (months - centre) / unit, curve - line @ np.linalg.lstsq(*columns(self.fitted))[0]
+
+    def start(self, full: bool) -> Array:
+        return np.log([0.1, 0.2, *(0.5, 0.6, 2) * full])
+
+    def log_prior(self, theta: Array) -> float:
+        return sum(map(log_pc_sd, theta, (1, 2, 3, 3, 12)))

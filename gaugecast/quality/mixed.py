@@ -1,0 +1,224 @@
+"""The multivariate additive model, by expectation-maximisation.
+
+The V variables at station i in month t are sᵢ + fₜ + e, with e ~ N(0, R). The effects s and f are
+Gaussian and integrated out. Within a group of variables, each has the covariance K(θ) ⊗ B.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import minimize
+from scipy.special import log_ndtr
+
+from gaugecast.quality.kernels import Space, Time
+
+Array = NDArray[np.float64]
+Rows = NDArray[np.int64]
+_SWEEPS = 8
+# The fall in −2 ln(likelihood) for each variable that a covariate must bring.
+_LEAST_GAIN = 2
+
+
+class Visits(NamedTuple):
+    """`values` (N, V), NaN where not measured, at `station` and `month` (N,), which count from 0. Where
+    `censored` (N, V), the value is the limit below which the truth lies."""
+
+    station: Rows
+    month: Rows
+    values: Array
+    censored: NDArray[np.bool_]
+
+
+class Effect(NamedTuple):
+    """Each variable's `theta` (V, ·), and B (V, V), which is zero between groups."""
+
+    theta: Array
+    between: Array
+
+
+class Mixed(NamedTuple):
+    """`mean` (n + T, V) and `covariance` (n + T, V, n + T, V) of s and then f; R; the chosen covariates;
+    and `values`, in which the censored ones are replaced by their expectations."""
+
+    mean: Array
+    covariance: Array
+    errors: Array
+    space: Effect
+    time: Effect
+    covariates: list[int]
+    values: Array
+
+
+def fit_mixed(
+    visits: Visits,
+    space: Space,
+    time: Time,
+    covariates: Array,
+    *,
+    choose: bool,
+    full: bool,
+    correlated: bool,
+) -> Mixed:
+    """`covariates` (n, p) are all used, or else `choose`n among. Only a `full` model has every part of
+    the kernels and one group of all variables; R is diagonal unless `correlated`."""
+    n, size = len(space.same), visits.values.shape[1]
+    groups = [np.arange(size)] if full else list(np.arange(size)[:, None])
+    effects = [
+        Effect(np.tile(kernel.start(full), (size, 1)), np.eye(size)) for kernel in (space, time)
+    ]
+    chosen = [] if choose else list(range(covariates.shape[1]))
+    values, errors = visits.values.copy(), np.diag(_within_stations(visits))
+    for sweep in range(_SWEEPS + 1):
+        space = space._replace(covariates=covariates[:, chosen] @ covariates[:, chosen].T)
+        mean, covariance = _effects_given(visits, values, errors, (space, time), effects, groups)
+        if sweep == _SWEEPS:
+            break
+        errors, values = _errors_given(visits, values, errors, mean, covariance, n)
+        errors = errors if correlated else np.diag(np.diag(errors))
+        second = covariance + np.multiply.outer(mean, mean)
+        moments = second[:n, :, :n], second[n:, :, n:]
+        effects = [
+            _refitted(*parts, groups, errors)
+            for parts in zip((space, time), effects, moments, strict=True)
+        ]
+        if choose and sweep < 3:
+            chosen += _next_covariate(
+                space, effects[0], moments[0], groups, errors, covariates, chosen
+            )
+    return Mixed(mean, covariance, errors, effects[0], effects[1], chosen, values)
+
+
+def _within_stations(visits: Visits) -> Array:
+    """A first variance of the errors. With one visit a station it is small, and the nugget stands in."""
+    seen, values = np.isfinite(visits.values), np.nan_to_num(visits.values)
+    member = (visits.station == np.arange(visits.station.max() + 1)[:, None]).astype(float)
+    counts = member @ seen
+    squares = (seen * (values - member.T @ (member @ values / np.maximum(counts, 1))) ** 2).sum(
+        axis=0
+    )
+    return (squares / 2 + 1e-3) / (np.maximum(counts - 1, 0).sum(axis=0) + 1)
+
+
+def _patterns(values: Array) -> list[tuple[Rows, Rows]]:
+    """The visits that measured each set of variables, and that set."""
+    patterns, which = np.unique(np.isfinite(values), axis=0, return_inverse=True)
+    return [
+        (np.flatnonzero(which == k), np.flatnonzero(pattern)) for k, pattern in enumerate(patterns)
+    ]
+
+
+def _effects_given(
+    visits: Visits,
+    values: Array,
+    errors: Array,
+    kernels: tuple[Space, Time],
+    effects: Sequence[Effect],
+    groups: list[Rows],
+) -> tuple[Array, Array]:
+    n, size = len(kernels[0].same), values.shape[1]
+    count = n + len(kernels[1].these)
+    precision, pull = np.zeros((count, count, size, size)), np.zeros((count, size))
+    for kernel, effect, rows in zip(
+        kernels, effects, (np.arange(n), np.arange(n, count)), strict=True
+    ):
+        for group in groups:
+            inverses = (
+                np.linalg.inv(kernel(effect.theta[group[0]])),
+                np.linalg.inv(effect.between[np.ix_(group, group)]),
+            )
+            precision[np.ix_(rows, rows, group, group)] += np.multiply.outer(*inverses)
+    for rows, seen in _patterns(values):
+        weight = np.zeros((size, size))
+        weight[np.ix_(seen, seen)] = np.linalg.inv(errors[np.ix_(seen, seen)])
+        both = visits.station[rows], n + visits.month[rows]
+        for one in both:
+            np.add.at(pull, one, np.nan_to_num(values[rows]) @ weight)
+            for other in both:
+                np.add.at(precision, (one, other), weight)
+    flat = precision.transpose(0, 2, 1, 3).reshape(count * size, -1)
+    covariance = cho_solve(cho_factor(flat), np.eye(len(flat)))
+    return (covariance @ pull.ravel()).reshape(count, size), covariance.reshape(
+        count, size, count, size
+    )
+
+
+def _errors_given(
+    visits: Visits, values: Array, errors: Array, mean: Array, covariance: Array, n: int
+) -> tuple[Array, Array]:
+    """The next R, and `values` with each censored one at its mean below the limit."""
+    i, t, size = visits.station, n + visits.month, len(errors)
+    expected = mean[i] + mean[t]
+    doubt = covariance[i, :, i] + covariance[t, :, t] + covariance[i, :, t] + covariance[t, :, i]
+    values, total = values.copy(), np.zeros((size, size))
+    for rows, seen in _patterns(values):
+        block, inverse = np.ix_(rows, seen), np.linalg.inv(errors[np.ix_(seen, seen)])
+        sd = np.diag(inverse) ** -0.5
+        centre = values[block] - (values[block] - expected[block]) @ inverse * sd**2
+        z = (visits.values[block] - centre) / sd
+        hazard = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+        values[block] = np.where(visits.censored[block], centre - sd * hazard, values[block])
+        hidden = visits.censored[block] * sd**2 * (1 - z * hazard - hazard**2).clip(0)
+        residuals, spread = values[block] - expected[block], errors[:, seen] @ inverse
+        second = (
+            residuals.T @ residuals
+            + doubt[np.ix_(rows, seen, seen)].sum(axis=0)
+            + np.diag(hidden.sum(axis=0))
+        )
+        total += spread @ second @ spread.T + len(rows) * (errors - spread @ errors[seen])
+    # A little of the diagonal keeps R invertible when there are few visits.
+    return (total + np.diag(np.diag(total) / len(values) + 1e-4)) / (len(values) + 1), values
+
+
+def _deviance(covariance: Array, moments: Array, errors: Array) -> tuple[float, Array]:
+    """−2 ln p of effects with second `moments` (m, V, m, V) under `covariance` ⊗ B, at the best B, and
+    that B. With many variables B is shrunk towards a multiple of R."""
+    count, size = moments.shape[:2]
+    factor = cho_factor(covariance, check_finite=False)
+    scatter = np.einsum("ij,iajb->ab", cho_solve(factor, np.eye(count)), moments, optimize=True)
+    weight = 0.25 * (size - 1)
+    target = errors * np.median(np.diag(scatter) / np.diag(errors)) / count
+    between = (scatter + weight * target) / (count + weight) + 1e-9 * np.eye(size)
+    total = 2 * size * np.log(np.diag(factor[0])).sum() + count * np.linalg.slogdet(between)[1]
+    return float(total + np.trace(np.linalg.solve(between, scatter))), between
+
+
+def _refitted(
+    kernel: Space | Time, effect: Effect, moments: Array, groups: list[Rows], errors: Array
+) -> Effect:
+    theta, between = effect.theta.copy(), np.zeros_like(errors)
+    for group in groups:
+        own, block = np.ascontiguousarray(moments[:, group][..., group]), np.ix_(group, group)
+
+        def cost(x: Array, own: Array = own, noise: Array = errors[block]) -> float:
+            return _deviance(kernel(x), own, noise)[0] / 2 - kernel.log_prior(x)
+
+        bounds = [(value - 5, value + 4) for value in kernel.start(True)[: theta.shape[1]]]
+        theta[group] = minimize(
+            cost, theta[group[0]], bounds=bounds, options={"maxiter": 6, "eps": 1e-5}
+        ).x
+        between[block] = _deviance(kernel(theta[group[0]]), own, errors[block])[1]
+    return Effect(theta, between)
+
+
+def _next_covariate(
+    space: Space,
+    effect: Effect,
+    moments: Array,
+    groups: list[Rows],
+    errors: Array,
+    covariates: Array,
+    chosen: list[int],
+) -> list[int]:
+    def deviance(added: Array) -> float:
+        kernel = space._replace(covariates=space.covariates + np.outer(added, added))
+        return sum(
+            _deviance(kernel(effect.theta[g[0]]), moments[:, g][..., g], errors[np.ix_(g, g)])[0]
+            for g in groups
+        )
+
+    scores = {k: deviance(column) for k, column in enumerate(covariates.T) if k not in chosen}
+    needed = deviance(np.zeros(len(covariates))) - _LEAST_GAIN * len(errors)
+    return [min(scores, key=scores.__getitem__)] if scores and min(scores.values()) < needed else []

@@ -1,0 +1,206 @@
+"""Water quality anywhere and in any month from a fitted model, which is held as plain arrays."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaugecast.distribution import Distribution
+from gaugecast.errors import NotFoundError
+from gaugecast.forecast import State
+from gaugecast.quality.kernels import Space, Time
+from gaugecast.quality.network import Places, Streams
+
+Array = NDArray[np.float64]
+Rows = NDArray[np.int64]
+
+
+class Targets(NamedTuple):
+    """k `places` with their `covariates` (k, p), and for each its `station` among those sampled, or -1.
+    `doubt` (k, p) is the variance of covariates that are only guessed."""
+
+    places: Places
+    covariates: Array
+    station: Rows
+    doubt: Array
+
+
+class Predictions:
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self.streams = Streams(*(state[field.name] for field in fields(Streams)))
+        self.ids: list[str] = state["ids"].tolist()
+        self.variables: list[str] = state["variables"].tolist()
+        self.months: Rows = state["months"].astype(int)
+        rows = state["sampled"]
+        self._places = Places(state["reach"][rows], state["fraction"][rows])
+
+    def column(self, variable: str | None) -> int:
+        if variable is not None and variable not in self.variables:
+            raise NotFoundError(
+                f"There is no variable {variable!r}. Use one of: {', '.join(self.variables)}."
+            )
+        return self.variables.index(variable or self.variables[0])
+
+    def unit(self, column: int) -> str:
+        return str(self._state["units"][column])
+
+    def stations(self, ids: Sequence[str]) -> Targets:
+        if unknown := set(ids) - set(self.ids):
+            raise NotFoundError(
+                f"The fit has no station {unknown.pop()!r}. Use an id such as {self.ids[0]}."
+            )
+        state, rows = self._state, np.array([self.ids.index(name) for name in ids])
+        sampled = np.full(len(self.ids), -1)
+        sampled[state["sampled"]] = np.arange(len(state["sampled"]))
+        covariates = state["covariates"][rows]
+        return Targets(
+            Places(state["reach"][rows], state["fraction"][rows]),
+            covariates,
+            sampled[rows],
+            0 * covariates,
+        )
+
+    def places(self, places: Places) -> Targets:
+        """Their covariates are taken from the nearest station, and are the less sure the further it is."""
+        everywhere = Places(self._state["reach"], self._state["fraction"])
+        distance, among = (
+            self.streams.separation(p, everywhere).straight for p in (places, everywhere)
+        )
+        covariates = self._state["covariates"][distance.argmin(axis=1)]
+        doubt = (distance.min(axis=1) / (among.mean() + 0.1)).clip(0, 1)[:, None] * np.ones_like(
+            covariates
+        )
+        return Targets(places, covariates, np.full(len(covariates), -1), doubt)
+
+    def nearest(self, latitude: float, longitude: float) -> tuple[Targets, list[str]]:
+        """The place on the network nearest a point, and a sentence on where that is."""
+        place, gap = self.streams.snap(np.array([[longitude, latitude]]))
+        reach = self.streams.reach_ids[place.reach[0]]
+        return self.places(place), [
+            f"The place is on the reach {reach}, {gap[0]:.2f} km from the point given."
+        ]
+
+    def observed(self, station: int, column: int) -> dict[int, tuple[float, bool]]:
+        """By month, the value and whether it is a detection limit."""
+        state = self._state
+        rows = np.flatnonzero(
+            (state["station"] == station) & np.isfinite(state["values"][:, column])
+        )
+        values = state["centre"][column] + state["unit"][column] * state["values"][rows, column]
+        values = np.exp(values) if state["logged"][column] else values
+        pairs = zip(values.tolist(), state["censored"][rows, column].tolist(), strict=True)
+        return dict(zip(self.months[state["month"][rows]].tolist(), pairs, strict=True))
+
+    def predict(self, targets: Targets, months: Rows, column: int) -> Distribution:
+        """A new sample (k, len(months)) of one variable, in its own unit.
+
+        At a station, the other variables of that month inform the error; in a month without any, the
+        last error lingers.
+        """
+        state, size = self._state, len(self.variables)
+        n, count = len(self._places.reach), len(state["mean"])
+        spatial, spatial_rest = self._in_space(targets)
+        temporal, temporal_rest = self._in_time(months)
+        # Weights on the effects of every variable, which are (count, V).
+        weights = np.zeros((len(targets.station), len(months), count, size))
+        known, variance = np.zeros((2, *weights.shape[:2]))
+        for (row, step), _ in np.ndenumerate(known):
+            share, known[row, step], variance[row, step], earlier = self._error(
+                targets.station[row], months[step], column
+            )
+            weights[row, step, :n], weights[row, step, n:] = (
+                spatial[row] * share,
+                temporal[step] * share,
+            )
+            variance[row, step] += (
+                share
+                @ (
+                    spatial_rest[row] * state["space_between"]
+                    + temporal_rest[step] * state["time_between"]
+                )
+                @ share
+            )
+            if earlier:
+                visit, memory = earlier
+                weights[
+                    row, step, [state["station"][visit], n + state["month"][visit]], column
+                ] -= memory
+        flat = weights.reshape(*known.shape, -1)
+        variance += (flat @ state["covariance"].reshape(count * size, -1) * flat).sum(axis=-1)
+        mean = state["centre"][column] + state["unit"][column] * (
+            known + flat @ state["mean"].ravel()
+        )
+        made = Distribution.normal(mean, state["unit"][column] * np.sqrt(variance))
+        if not state["logged"][column]:
+            return made
+        sd = np.minimum(made.sd, 10)
+        average = np.exp(made.mean + sd**2 / 2)
+        return Distribution(
+            average, average * np.sqrt(np.expm1(sd**2)), np.exp(made.quantiles.clip(-200, 200))
+        )
+
+    def _error(
+        self, station: int, month: int, column: int
+    ) -> tuple[Array, float, float, tuple[int, float] | None]:
+        """The weight of each variable's effects, the part that is known, the variance that is left, and
+        the earlier visit whose error lingers, with its weight."""
+        state, errors = self._state, self._state["errors"]
+        share, visits = np.eye(len(errors))[column], np.flatnonzero(state["station"] == station)
+        lags = month - self.months[state["month"][visits]]
+        for values in state["filled"][visits[lags == 0]]:
+            if len(others := np.setdiff1d(np.flatnonzero(np.isfinite(values)), column)):
+                slopes = np.linalg.solve(errors[np.ix_(others, others)], errors[others, column])
+                share[others] -= slopes
+                return share, slopes @ values[others], errors[column] @ share, None
+        if len(
+            earlier := np.flatnonzero((lags > 0) & np.isfinite(state["filled"][visits, column]))
+        ):
+            visit, memory = visits[earlier[-1]], state["memory"][column] ** lags[earlier[-1]]
+            return (
+                share,
+                memory * state["filled"][visit, column],
+                errors[column, column] * (1 - memory**2),
+                (visit, memory),
+            )
+        return share, 0, errors[column, column], None
+
+    def _in_space(self, targets: Targets) -> tuple[Array, Array]:
+        """Kriging weights (k, n, V) on the stations' effects, and the variance (k, V) that they leave."""
+        own, n = self._state["covariates"][self._state["sampled"]], len(self._places.reach)
+        among = Space(self.streams.separation(self._places, self._places), np.eye(n), own @ own.T)
+        same = (targets.station[:, None] == np.arange(n)).astype(float)
+        cross = Space(
+            self.streams.separation(targets.places, self._places), same, targets.covariates @ own.T
+        )
+        alone = among._replace(covariates=(targets.covariates**2).sum(axis=1))
+        weights, rest = self._kriging(among, cross, alone.prior_variance, "space_theta")
+        # A guessed covariate errs by its slope, for which a slope of one standard deviation stands in.
+        return weights, rest * (1 + 4 / n) + targets.doubt.sum(axis=1, keepdims=True) / np.diag(
+            self._state["space_between"]
+        ) / 2
+
+    def _in_time(self, months: Rows) -> tuple[Array, Array]:
+        fitted, asked = self._state["months"], months.astype(float)
+        alone = Time(asked, asked, fitted)
+        return self._kriging(
+            Time(fitted, fitted, fitted),
+            Time(asked, fitted, fitted),
+            lambda theta: np.diag(alone(theta)),
+            "time_theta",
+        )
+
+    def _kriging(
+        self, among: Space | Time, cross: Space | Time, alone: Callable[[Array], Array], name: str
+    ) -> tuple[Array, Array]:
+        thetas, which = np.unique(self._state[name], axis=0, return_inverse=True)
+        weights = np.stack(
+            [np.linalg.solve(among(theta), cross(theta).T).T for theta in thetas], axis=-1
+        )
+        rest = [
+            alone(theta) - (weights[..., k] * cross(theta)).sum(axis=1)
+            for k, theta in enumerate(thetas)
+        ]
+        return weights[..., which], np.stack(rest, axis=-1)[:, which].clip(0)

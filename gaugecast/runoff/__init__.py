@@ -1,0 +1,1 @@
+"""Annual runoff over catchments."""

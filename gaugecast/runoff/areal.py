@@ -1,0 +1,54 @@
+"""Covariances between areal means of a Matérn field of ν = 1, for any range.
+
+That correlation is a mixture of Gaussian ones: E exp(−κ²r²/4u), u ~ Exp(1), κ = √8/range. The double
+sums over nodes are taken once for each of a ladder of Gaussians, and a range only weighs the rungs.
+The result is positive definite, and linear in each polygon's weights.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaugecast.runoff.grid import Support
+
+Array = NDArray[np.float64]
+#: ℓ² in km² of each rung exp(−r²/ℓ²), from 0.14 to 5,000 km.
+_RUNGS = np.exp(np.arange(-4.0, 18))
+_PAIRS_AT_A_TIME = 500_000
+
+
+def rung_weights(range_km: float) -> Array:
+    u = np.clip(2 * _RUNGS / np.clip(range_km, 0.3, 5000) ** 2, 0, 500)
+    weights = u * np.exp(-u)
+    # All that is finer than the ladder goes to its first rung.
+    weights[0] = -np.expm1(-u[0] * np.exp(0.5))
+    return weights / weights.sum()
+
+
+def rung_means(targets: Sequence[Support], others: Sequence[Support]) -> Array:
+    """(len(targets), len(others), rungs): the mean of each Gaussian over all pairs of nodes."""
+    nodes = np.vstack([other.nodes for other in others]).astype(np.float32)
+    weights = np.concatenate([other.weights for other in others])
+    starts = np.cumsum([0, *(len(other.weights) for other in others[:-1])])
+    made = np.empty((len(targets), len(others), len(_RUNGS)))
+    for row, target in zip(made, targets, strict=True):
+        sums = np.zeros((len(_RUNGS), len(nodes)))
+        for part in np.array_split(
+            np.arange(len(target.weights)), len(target.weights) * len(nodes) // _PAIRS_AT_A_TIME + 1
+        ):
+            own, shares = (
+                target.nodes[part].astype(np.float32),
+                target.weights[part].astype(np.float32),
+            )
+            squares = (own[:, :1] - nodes[:, 0]) ** 2 + (own[:, 1:] - nodes[:, 1]) ** 2
+            closest = squares.min(axis=0, initial=np.inf)
+            for total, rung in zip(sums, _RUNGS.tolist(), strict=True):
+                near = closest < 20 * rung
+                # The floor keeps exp away from subnormal numbers, which are slow.
+                exponents = np.maximum(
+                    (squares if near.all() else squares[:, near]) * (-1 / rung), -40
+                )
+                total[near] += shares @ np.exp(exponents)
+        row[:] = np.add.reduceat(sums * weights, starts, axis=1).T
+    return made

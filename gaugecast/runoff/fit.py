@@ -1,0 +1,138 @@
+"""Fitting the runoff models."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import orjson
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from gaugecast.cores import in_parallel
+from gaugecast.errors import InputError
+from gaugecast.forecast import Forecast
+from gaugecast.gp.posterior import explore
+from gaugecast.kind import Fitter, Night
+from gaugecast.runoff.areal import rung_means
+from gaugecast.runoff.grid import Grid
+from gaugecast.runoff.outlines import FILE_NAME, outlines_in
+from gaugecast.runoff.surface import AREAL_ERROR, Surface
+from gaugecast.runoff.two_field import LONG_TERM, Conditioned, Observations, Theta, log_prior
+
+Array = NDArray[np.float64]
+_FEWEST_SITES = 3
+
+
+@lru_cache(maxsize=1)
+def _geometry(
+    document: bytes, places: tuple[tuple[float, float], ...]
+) -> tuple[dict[str, Any], dict[str, list[str]]]:
+    """The part of the state that no value enters, kept because every fold and model shares it."""
+    outlines = outlines_in(orjson.loads(document)) if document != b"null" else []
+    polygons = [outline.polygon for outline in outlines]
+    grid = Grid.around(polygons, np.reshape(places, (-1, 2)))
+    supports = [*map(grid.support, polygons), *(grid.point(*place) for place in places)]
+    chunks = [supports[start : start + 8] for start in range(0, len(supports), 8)]
+    rungs = np.concatenate(in_parallel(lambda chunk: rung_means(chunk, supports), chunks))
+    drawn = [shapely.to_geojson(p.simplify(np.sqrt(p.area) / 60)) for p in polygons]
+    state = asdict(grid) | {
+        "ids": np.array([outline.id for outline in outlines], str),
+        "areas": np.array([support.area for support in supports[: len(outlines)]]),
+        "outlines": np.frombuffer(f"[{','.join(drawn)}]".encode(), np.uint8),
+        "bounds": shapely.total_bounds([*polygons, *shapely.points(np.reshape(places, (-1, 2)))]),
+        "nodes": np.vstack([support.nodes for support in supports]),
+        "node_weights": np.concatenate([support.weights for support in supports]),
+        "ends": np.cumsum([len(support.weights) for support in supports]),
+        "rungs": (rungs + rungs.swapaxes(0, 1)) / 2,
+        "is_point": np.arange(len(supports)) >= len(outlines),
+    }
+    return state, {
+        o.id: [f"Its outline was invalid ({o.repair}) and is repaired."]
+        for o in outlines
+        if o.repair
+    }
+
+
+class RunoffFitter(Fitter):
+    def __init__(self, night: Night, without: Sequence[str] = ()) -> None:
+        self._night, day = night, night.reference_date
+        last_year = day.year - ((day.month, day.day) != (12, 31))
+        areal, points = (night.inputs[name] for name in ("runoff", "points"))
+        late = sum(int((rows["year"] > last_year).sum()) for rows in (areal, points))
+        self._warnings = [f"{late} value(s) of years that have not ended are left out."] * bool(
+            late
+        )
+        areal = areal[~(areal["year"] > last_year) & ~areal["station_id"].isin(without)].dropna(
+            subset="runoff_m_per_year"
+        )
+        points = points[~(points["year"] > last_year)].dropna(subset="precipitation")
+        places = points.drop_duplicates("station_id")
+        self._state, self._notes = _geometry(
+            orjson.dumps(night.inputs.documents.get(FILE_NAME)),
+            tuple(zip(places["longitude"], places["latitude"], strict=True)),
+        )
+        ids, runoff = pd.Index(self._state["ids"]), areal["runoff_m_per_year"]
+        values = np.append(runoff, points["precipitation"] - points["evaporation"].fillna(0))
+        site = np.append(
+            ids.get_indexer(areal["station_id"]), len(ids) + pd.factorize(points["station_id"])[0]
+        )
+        if len(np.unique(site)) < _FEWEST_SITES:
+            raise InputError(
+                f"There are values at {len(np.unique(site))} catchments and points up to {last_year}, and "
+                f"{_FEWEST_SITES} are needed. Add more."
+            )
+        self._seen = Observations(
+            site,
+            np.nan_to_num(np.append(areal["year"], points["year"]), nan=LONG_TERM).astype(int),
+            values,
+            np.append(areal["sd"].fillna(AREAL_ERROR * runoff) ** 2, _point_variances(points)),
+            *(self._state[name] for name in ("rungs", "is_point")),
+            np.array(max(np.abs(values).mean(), 1e-3)),
+        )
+
+    def forecast(self, model: str) -> Forecast:
+        seen, level = self._seen, float(self._seen.level)
+        spread = max(seen.values.std(), 0.1 * level)
+        extent = max(float(np.linalg.norm(np.ptp(self._state["nodes"], axis=0))), 10)
+        start = [spread / 1.5, min(extent / 5, 40), spread / 3, extent / 2, spread / 4, 0.8, 0.8]
+        start += [spread / 1.5, extent / 2, 0.05] * (model != "two-field")
+
+        def log_density(theta: Array) -> float:
+            return Conditioned(seen, Theta(*np.exp(theta))).log_likelihood + log_prior(
+                theta, spread, level, extent
+            )
+
+        with threadpool_limits(1, "blas"):
+            posterior = explore(log_density, np.log(start), self._night.settings.seed)
+        state = (
+            self._state
+            | vars(seen)
+            | {"theta": np.exp(posterior.points), "weights": posterior.weights}
+        )
+        diagnostics = posterior.summary(list(Theta._fields[: len(start)])) | {
+            "climatic_share": Surface(state).climatic_share(),
+            "values": len(seen.values),
+            "nodes": len(state["nodes"]),
+        }
+        return self.fitted(
+            model,
+            self._night,
+            state,
+            diagnostics,
+            warnings=self._warnings,
+            station_warnings=self._notes,
+        )
+
+
+def _point_variances(points: pd.DataFrame) -> Array:
+    """Of precipitation less evaporation, whose errors are 10% and 20% and correlate as they do."""
+    p, e = 0.1 * points["precipitation"], 0.2 * points["evaporation"].fillna(0)
+    station = points["station_id"]
+    a, b = (x - x.groupby(station).transform("mean") for x in (p, e))
+    ab, aa, bb = (x.groupby(station).transform("sum") for x in (a * b, a * a, b * b))
+    correlation = (ab / np.sqrt(aa * bb + 1e-20)).clip(-0.9, 0.9)
+    return (p**2 + e**2 - 2 * correlation * p * e).to_numpy()

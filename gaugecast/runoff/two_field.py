@@ -1,0 +1,129 @@
+"""The two-field model: qⱼ(u) = β + c(u) + βⱼ + xⱼ(u), observed as means over catchments or at points.
+
+Years are replicates. Each gives a small system of its own, and they meet only in the climate β + c.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaugecast.gp.priors import log_pc_range, log_pc_sd
+from gaugecast.runoff.areal import rung_weights
+
+Array = NDArray[np.float64]
+Rows = NDArray[np.int64]
+#: The year of a long-term mean.
+LONG_TERM = -1
+
+
+class Theta(NamedTuple):
+    """Standard deviations in m/year and ranges in km. The errors' scales multiply the stated ones.
+
+    The last three are not the paper's: a regional climate beside the local one, and an error of each
+    gauge that lasts, as a share of its runoff.
+    """
+
+    climate_sd: float
+    climate_range_km: float
+    yearly_sd: float
+    yearly_range_km: float
+    year_mean_sd: float
+    areal_error_scale: float
+    point_error_scale: float
+    regional_sd: float = 0
+    regional_range_km: float = 1
+    lasting_error: float = 0
+
+    def climate(self, rungs: Array) -> Array:
+        local = self.climate_sd**2 * rung_weights(self.climate_range_km)
+        return rungs @ (local + self.regional_sd**2 * rung_weights(self.regional_range_km))
+
+    def yearly(self, rungs: Array) -> Array:
+        return self.yearly_sd**2 * rungs @ rung_weights(self.yearly_range_km) + self.year_mean_sd**2
+
+
+def log_prior(theta: Array, spread: float, level: float, extent: float) -> float:
+    """The paper's PC priors, which suit Voss, scaled to the data's spread and extent."""
+    sds = {0: 2.5 * spread, 2: 2.5 * spread, 4: level, 5: 1.5, 6: 1.5, 7: 2.5 * spread, 9: 0.15}
+    ranges = {1: min(extent / 10, 10), 3: min(extent / 10, 10), 8: extent / 4}
+    return sum(
+        log_pc_sd(value, sds[k], 0.1) if k in sds else log_pc_range(value, ranges[k], 0.1)
+        for k, value in enumerate(theta)
+    )
+
+
+@dataclass(frozen=True)
+class Observations:
+    """N `values` with stated `variances`, each of one of n supports (`site`) and one `year`.
+
+    `rungs` (n, n, R) are from `rung_means`, `is_point` (n,) says which supports are no catchments, and
+    `level` is the prior mean of β, whose sd is as large.
+    """
+
+    site: Rows
+    year: Rows
+    values: Array
+    variances: Array
+    rungs: Array
+    is_point: NDArray[np.bool_]
+    level: Array
+
+
+class Conditioned:
+    """The model at one θ, given the observations."""
+
+    def __init__(self, seen: Observations, theta: Theta) -> None:
+        self._seen, self._theta, self._level = seen, theta, float(seen.level)
+        size = len(seen.rungs)
+        yearly = theta.yearly(seen.rungs)
+        scales = np.where(seen.is_point, theta.point_error_scale, theta.areal_error_scale)
+        noise = seen.variances * scales[seen.site] ** 2 + (1e-3 * self._level) ** 2
+        precision, pull, total = np.zeros((size, size)), np.zeros(size), 0.0
+        self._years = {}
+        for year in np.unique(seen.year).tolist():
+            rows = np.flatnonzero(seen.year == year)
+            block, y = np.ix_(*[seen.site[rows]] * 2), seen.values[rows] - self._level
+            covariance = np.diag(noise[rows]) + (year != LONG_TERM) * yearly[block]
+            inverse = np.linalg.inv(covariance)
+            precision[block] += inverse
+            pull[seen.site[rows]] += inverse @ y
+            total += y @ inverse @ y + 2 * np.log(np.diag(np.linalg.cholesky(covariance))).sum()
+            self._years[year] = seen.site[rows], inverse, y
+        usual = np.bincount(seen.site, seen.values, size) / np.maximum(
+            np.bincount(seen.site, minlength=size), 1
+        )
+        self._climate = (
+            theta.climate(seen.rungs) + self._level**2 + np.diag((theta.lasting_error * usual) ** 2)
+        )
+        self._system, self._precision = np.eye(size) + precision @ self._climate, precision
+        self._alpha = np.linalg.solve(self._system, pull)
+        total += np.linalg.slogdet(self._system)[1] - pull @ self._climate @ self._alpha
+        self.log_likelihood = float(-total / 2)
+
+    def predict(self, cross: Array, own: Array, years: Rows) -> tuple[Array, Array]:
+        """The mean and variance (k, len(years)) of true runoff, from the targets' rungs against the
+        supports (k, n, R) and against themselves (k, R)."""
+        theta = self._theta
+        climate, yearly = theta.climate(cross) + self._level**2, theta.yearly(cross)
+        known = np.linalg.solve(self._system, self._precision)
+        means, variances = np.empty((2, len(own), len(years)))
+        for column, year in enumerate(years.tolist()):
+            mean, variance, gain = (
+                self._level,
+                theta.climate(own) + self._level**2,
+                np.zeros(climate.shape),
+            )
+            if year != LONG_TERM:
+                variance = variance + theta.yearly(own)
+                if year in self._years:
+                    sites, inverse, y = self._years[year]
+                    gain[:, sites] = yearly[:, sites] @ inverse
+                    mean = mean + gain[:, sites] @ y
+            # The year's anomaly is kriged from its data less the climate, whose error thus enters.
+            link = climate - gain @ self._climate
+            means[:, column] = mean + link @ self._alpha
+            explained = gain * (yearly + climate + link) + link * (link @ known)
+            variances[:, column] = np.maximum(variance - explained.sum(axis=1), 1e-12)
+        return means, variances

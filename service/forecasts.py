@@ -1,0 +1,202 @@
+"""Replies with forecasts: of a station, of a whole network, and of an ungauged place."""
+
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from gaugecast.errors import InputError, NotFoundError
+from gaugecast.forecast import Outlook
+from gaugecast.kind import FittedKind
+from gaugecast.store.forecasts import Published, Sensors, read_sensors, read_state
+from gaugecast.store.inputs import check_station, read_stations
+from gaugecast.store.networks import Network
+from service import replies
+from service.views import issued, predicted
+
+
+class Asked(NamedTuple):
+    """Which part of a forecast is wanted. No `depths` or `horizons` means all."""
+
+    level: float = 0.9
+    depths: Sequence[float] = ()
+    horizons: Sequence[int] = ()
+    variable: str | None = None
+
+
+class Table(NamedTuple):
+    """`sensors` on `dates`, and the fields of `replies.Issued` that go with them."""
+
+    sensors: Sensors
+    dates: Sequence[date | None]
+    about: dict[str, Any]
+
+
+def station_sensors(
+    connection: sa.Connection, network: Network, forecast: Published, station_id: str
+) -> Sensors:
+    """Of a daily kind."""
+    if isinstance(network.kind, FittedKind):
+        raise NotFoundError(
+            f"A {network.kind.name} network has no daily forecasts. Use the routes of its kind."
+        )
+    sensors = read_sensors(connection, forecast, station_id=station_id)
+    if not sensors.station_ids:
+        raise _no_forecast(connection, network, forecast, station_id)
+    return sensors
+
+
+def _no_forecast(
+    connection: sa.Connection, network: Network, forecast: Published, station_id: str
+) -> NotFoundError:
+    check_station(connection, network, station_id)
+    why = " ".join(forecast.station_warnings.get(station_id, ["It had no usable readings then."]))
+    return NotFoundError(
+        f"The station {station_id!r} has no forecast for {forecast.run.reference_date}. {why}"
+    )
+
+
+def forecast_table(
+    connection: sa.Connection,
+    network: Network,
+    forecast: Published,
+    station_id: str | None,
+    variable: str | None,
+    now: datetime,
+) -> Table:
+    """One station's forecast, or every station's."""
+    about = issued(network, forecast, now, station_id or "")
+    if isinstance(network.kind, FittedKind):
+        table = _of_outlook(
+            network.kind.outlook(read_state(connection, forecast), variable, station_id), about
+        )
+    else:
+        days = [forecast.run.reference_date + timedelta(h + 1) for h in range(forecast.horizons)]
+        table = Table(read_sensors(connection, forecast, station_id=station_id), days, about)
+    if station_id is not None and not table.sensors.station_ids:
+        raise _no_forecast(connection, network, forecast, station_id)
+    return table
+
+
+def _of_outlook(outlook: Outlook, about: dict[str, Any]) -> Table:
+    sensors = Sensors(
+        list(outlook.station_ids), [None] * len(outlook.station_ids), outlook.distribution
+    )
+    own = {
+        "variable": outlook.variable,
+        "unit": outlook.unit,
+        "warnings": [*about["warnings"], *outlook.warnings],
+    }
+    return Table(sensors, outlook.dates.tolist(), about | own)
+
+
+def rows_of(table: Table, asked: Asked) -> list[dict[str, Any]]:
+    """One row for each horizon and sensor."""
+    sensors, count = table.sensors, len(table.dates)
+    for horizon in asked.horizons:
+        if not 1 <= horizon <= count:
+            raise InputError(f"There is no horizon {horizon}. Use 1 to {count}.")
+    chosen = at_depths(sensors.depths, asked.depths)
+    cases = [
+        (sensor, horizon)
+        for horizon in sorted(set(asked.horizons)) or range(1, count + 1)
+        for sensor in chosen
+    ]
+    sensor_index, horizon_index = np.array(cases, dtype=int).reshape(-1, 2).T
+    numbers = predicted(sensors.distribution[sensor_index, horizon_index - 1], asked.level)
+    return [
+        {
+            "station_id": sensors.station_ids[sensor],
+            "valid_date": table.dates[horizon - 1],
+            "horizon": horizon,
+            "depth_m": sensors.depths[sensor],
+            **row,
+        }
+        for (sensor, horizon), row in zip(cases, numbers, strict=True)
+    ]
+
+
+def at_depths(offered: Sequence[float | None], wanted: Sequence[float]) -> list[int]:
+    for depth in wanted:
+        if depth not in offered:
+            known = ", ".join(f"{d:g}" for d in sorted({d for d in offered if d is not None}))
+            remedy = f"Use one of: {known}." if known else "This forecast has no depths; give none."
+            raise InputError(f"There is no sensor at a depth of {depth:g} m. {remedy}")
+    return [place for place, depth in enumerate(offered) if not wanted or depth in wanted]
+
+
+def station_forecast(table: Table, asked: Asked) -> replies.StationForecast:
+    own = {
+        "station_id": table.sensors.station_ids[0],
+        "level": asked.level,
+        "forecasts": rows_of(table, asked),
+    }
+    return replies.StationForecast.model_validate(table.about | own)
+
+
+def station_places(connection: sa.Connection, network: Network) -> dict[str, dict[str, Any]]:
+    stations = read_stations(connection, network)
+    columns = (stations[name].tolist() for name in ("station_id", "name", "latitude", "longitude"))
+    return {
+        i: {"name": name, "latitude": y, "longitude": x}
+        for i, name, y, x in zip(*columns, strict=True)
+    }
+
+
+def network_forecast(
+    table: Table, asked: Asked, forecast: Published, places: dict[str, dict[str, Any]]
+) -> replies.NetworkForecast:
+    rows = [row | places.get(row["station_id"], {}) for row in rows_of(table, asked)]
+    own = {
+        "level": asked.level,
+        "horizon": asked.horizons[0],
+        "horizons": len(table.dates),
+        "forecasts": rows,
+    }
+    return replies.NetworkForecast.model_validate(
+        table.about | own | {"station_warnings": forecast.station_warnings}
+    )
+
+
+def point_forecast(
+    connection: sa.Connection,
+    network: Network,
+    forecast: Published,
+    place: tuple[float, float],
+    period: tuple[date | None, date | None],
+    asked: Asked,
+    now: datetime,
+) -> replies.PointForecast:
+    """At (latitude, longitude). The `period` starts by default on the day after the reference date."""
+    if not (state := read_state(connection, forecast)):
+        raise NotFoundError(
+            f"The model {forecast.model} of {network.name} does not predict at ungauged places. "
+            "Ask for a station, or for another model."
+        )
+    own = {"level": asked.level, "latitude": place[0], "longitude": place[1]}
+    if isinstance(network.kind, FittedKind):
+        table = _of_outlook(
+            network.kind.outlook_at(state, asked.variable, *place), issued(network, forecast, now)
+        )
+        return replies.PointForecast.model_validate(
+            table.about | own | {"forecasts": rows_of(table, asked)}
+        )
+    estimate, (first, last) = network.daily_kind.point(state, *place), period
+    reference_date = forecast.run.reference_date
+    days = estimate.dates.astype("datetime64[D]").tolist()
+    if first is None:
+        first = days[0] if last and last <= reference_date else reference_date + timedelta(days=1)
+    rows = [
+        {"valid_date": day, "horizon": (day - reference_date).days, "depth_m": None, **row}
+        for day, row in zip(days, predicted(estimate.distribution, asked.level), strict=True)
+        if first <= day <= (last or date.max)
+    ]
+    if not rows:
+        raise InputError(
+            f"The run of {reference_date} covers {days[0]} to {days[-1]}. "
+            "Ask for days among those, or give another reference_date."
+        )
+    about = issued(network, forecast, now, more=estimate.warnings)
+    return replies.PointForecast.model_validate(about | own | {"forecasts": rows})

@@ -1,0 +1,145 @@
+"""With the real GLM binary, and with programs that stand in for a broken one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import LAST_DAY, one_night
+
+from gaugecast.cache import MemoryCache
+from gaugecast.errors import InputError
+from gaugecast.kind import Night
+from gaugecast.kinds import kind_named
+from gaugecast.lake.glm import Scenario, find_binary, run_glm
+from gaugecast.lake.namelist import as_text, lake_namelist, tuned
+from gaugecast.lake.simulator import Simulator
+
+LAKE = kind_named("lake")
+QUICK = {
+    "history": "first",
+    "first_years": 0.2,
+    "first_every": 7,
+    "first_members": 2,
+    "horizons": 6,
+}
+
+
+def campaign(inputs, cache=None, progress=lambda *_: None, **settings):
+    night = Night(
+        inputs, LAST_DAY, LAKE.settings(**QUICK | settings), cache or MemoryCache(), progress
+    )
+    return Simulator(night, LAKE.panel(inputs, until=LAST_DAY)).campaign()
+
+
+def steady(inputs, air, start, depths=(0.0, 8.0), inflow=None, days=20):
+    weather = np.tile([air, 60, 5.67e-8 * 0.8 * (air + 273) ** 4, 70, 3, 0], (24 * days, 1))
+    scenario = Scenario(18_000, np.array(depths), np.array(start, float), weather, inflow)
+    return run_glm(find_binary(), lake_namelist(inputs), scenario, np.array(depths), "00utc", 60)
+
+
+def test_glm_follows_the_air_and_the_inflow_and_freezes_without_going_below_zero(lake):
+    cold, warm = (steady(lake, air, [15, 10])[-1, 0] for air in (5, 25))
+    assert cold < 12 < 17 < warm
+    chilled = steady(lake, 25, [15, 10], inflow=np.tile([0.2, 5], (20, 1)))
+    assert chilled[-1, 1] < steady(lake, 25, [15, 10])[-1, 1] - 0.5
+    frozen = steady(lake, -15, [2, 4])
+    assert -0.5 < frozen.min() < 1.5
+
+
+def test_a_lake_too_deep_for_the_usual_layers_runs(lake):
+    basin = pd.DataFrame({"depth_m": [0.0, 200, 600], "area_m2": [4e8, 2e8, 0]})
+    made = steady(
+        lake.replace(hypsography=basin), 15, [15, 5, 4], depths=(0.0, 50.0, 500.0), days=3
+    )
+    assert made[-1, 1:] == pytest.approx([5, 4], abs=1.5)
+
+
+def test_an_interrupted_campaign_resumes_and_no_run_is_repeated(lake):
+    def interrupt(what, done, total):
+        if "past" in what and done == 5:
+            raise KeyboardInterrupt
+
+    cache, whole = MemoryCache(), campaign(lake)
+    with pytest.raises(KeyboardInterrupt):
+        campaign(lake, cache, interrupt)
+    resumed = campaign(lake, cache)
+    assert (
+        resumed.report["new_runs"]
+        == whole.report["new_runs"] - whole.report["members_tonight"] - 10
+    )
+    np.testing.assert_array_equal(resumed.mean, whole.mean)
+    assert campaign(lake, cache).report["new_runs"] == 0
+    assert "earlier years' weather" in whole.warnings[0]
+
+
+def test_a_short_ensemble_drives_the_first_days_and_is_named(lake):
+    times = pd.date_range(LAST_DAY, periods=13, freq="6h")
+    weather = {
+        "AirTemp": 2,
+        "ShortWave": 20,
+        "LongWave": 250,
+        "RelHum": 70,
+        "WindSpeed": 6,
+        "Rain": 0,
+    }
+    rows = [
+        pd.DataFrame(weather | {"reference_datetime": times[0], "member": m, "datetime": times})
+        for m in "ab"
+    ]
+    chilled = campaign(lake.replace(gefs=LAKE.table("gefs").typed(pd.concat(rows))))
+    assert chilled.mean[-1, 2, 0] < campaign(lake).mean[-1, 2, 0] - 3
+    assert "ends after 3 days" in chilled.warnings[0]
+
+
+def test_daily_weather_gives_about_what_hourly_weather_does(lake):
+    daily = lake["weather"].resample("D", on="datetime").mean().reset_index()
+    made = [
+        campaign(given).mean
+        for given in (lake, lake.replace(weather=LAKE.table("weather").typed(daily)))
+    ]
+    assert np.abs(made[0] - made[1]).mean() < 0.4
+
+
+def stand_in(tmp_path, monkeypatch, script):
+    path = tmp_path / "glm"
+    path.write_text(f"#!/bin/sh\n{script}\n")
+    path.chmod(0o755)
+    monkeypatch.setenv("GAUGECAST_GLM", str(path))
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        ("sleep 60", "ended after"),
+        ("kill -SEGV $$", "failed with status"),
+        ("true", "without output"),
+    ],
+)
+def test_when_glm_fails_for_all_members_the_observations_carry_the_forecast(
+    lake, tmp_path, monkeypatch, script, words
+):
+    stand_in(tmp_path, monkeypatch, script)
+    outcome = one_night(LAKE, lake, ["gpbc-state", "glm"], glm_timeout_seconds=0.3, **QUICK)
+    assert outcome.lead.model == "gpbc-state" and words in outcome.failures["glm"]
+    assert outcome.lead.warnings[0].startswith("Fallback") and words in outcome.lead.warnings[0]
+
+
+@pytest.mark.parametrize("fault", ["exec sleep 60", "exit 3", "exit 0"])
+def test_one_failing_member_is_left_out_and_named(lake, tmp_path, monkeypatch, fault):
+    real = find_binary()
+    stand_in(
+        tmp_path, monkeypatch, f'mkdir {tmp_path}/first 2>/dev/null && {fault}\nexec {real} "$@"'
+    )
+    assert "GLM failed for 1 of 4 members." in campaign(lake, glm_timeout_seconds=3).warnings
+
+
+def test_no_text_of_the_users_reaches_the_namelist(lake):
+    stations = lake["stations"].assign(name="x'\n/\n&output out_dir='/etc'")
+    parameters = {
+        "glm_parameters.json": {"meteorology": {"meteo_fl": "/etc/passwd", "wind_factor": 1.5}}
+    }
+    text = as_text(
+        lake_namelist(type(lake)(lake.tables, {**lake.frames, "stations": stations}, parameters))
+    )
+    assert "/etc" not in text and "wind_factor = 1.5" in text
+    with pytest.raises(InputError, match="GLM's names"):
+        tuned({"light": {"kw = 1 /\n&output x": 1}})
