@@ -11,6 +11,8 @@ from benchmarks.common import reference, show
 from gaugecast.inputs import Inputs
 from gaugecast.kind import Night
 from gaugecast.kinds import kind_named
+from gaugecast.quality.kernels import Space
+from gaugecast.quality.network import Places
 from gaugecast.quality.predictions import Predictions
 from gaugecast.runoff.outlines import FILE_NAME
 from gaugecast.runoff.simulated import simulated_runoff
@@ -65,8 +67,24 @@ def runoff_simulation(climates: int = 50) -> None:
 
 
 def middlefork() -> None:
-    cases = crossval(QUALITY, reference("quality/middlefork")).cases
-    show("Leaving one site out, °C", summary(cases, ["model"])[["rmse", "coverage_90"]])
+    """SSN2 fits once and then kriges each site from the others. `crossval` fits again without each."""
+    inputs, rows = reference("quality/middlefork"), {}
+    for name, covariates in {"SSN2's": ("ELEV_DEM", "AREAWTMAP"), "chosen": None}.items():
+        state = _fit(QUALITY, inputs, covariates=covariates).state
+        places = Places(state["reach"][state["sampled"]], state["fraction"][state["sampled"]])
+        z, same = state["covariates"][state["sampled"]], np.eye(len(places.reach))
+        space = Space(Predictions(state).streams.separation(places, places), same, z @ z.T)
+        covariance = (
+            space(state["space_theta"][0]) * state["space_between"] + state["errors"] * same
+        )
+        precision = np.linalg.inv(covariance + state["time_between"])
+        errors = state["unit"] * (precision @ state["values"][:, 0]) / np.diag(precision)
+        cases = crossval(QUALITY, inputs, settings=QUALITY.settings(covariates=covariates)).cases
+        rows[name] = {
+            "fitted once": np.sqrt(np.mean(errors**2)),
+            "refitted": summary(cases, ["model"])["rmse"].iloc[0],
+        }
+    show("RMSE leaving one site out, °C", pd.DataFrame(rows).T.rename_axis("covariates"))
 
 
 def _log_errors(cases):

@@ -3,9 +3,10 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 _Result = TypeVar("_Result")
 
@@ -19,7 +20,15 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, so it is done once, with SciPy's loaded."""
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController()
+
+
 def in_parallel(work: Callable[..., _Result], *arguments: Iterable[Any]) -> list[_Result]:
     """`map` on one thread a core. BLAS is held to one thread, so results do not depend on the cores."""
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(usable_cores()) as pool:
+    with _blas().limit(limits=1, user_api="blas"), ThreadPoolExecutor(usable_cores()) as pool:
         return list(pool.map(work, *arguments))

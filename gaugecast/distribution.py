@@ -50,6 +50,16 @@ class Distribution:
             np.reshape([part.quantiles for part in parts], (*shape, len(LEVELS))),
         )
 
+    @classmethod
+    def joined(cls, parts: Sequence["Distribution"]) -> "Distribution":
+        """End to end along the first axis."""
+        return cls(
+            *(
+                np.concatenate([getattr(p, name) for p in parts])
+                for name in ("mean", "sd", "quantiles")
+            )
+        )
+
     def shifted(self, by: NDArray[np.float64]) -> "Distribution":
         return Distribution(self.mean + by, self.sd, self.quantiles + by[..., None])
 

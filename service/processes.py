@@ -39,7 +39,7 @@ def run_parts(
     worker: bool = False,
 ) -> None:
     """Serve the API on `listener`, if one is given, beside the other parts asked for."""
-    start_logging()
+    start_logging(environment)
     asyncio.run(_run_parts(database, environment, listener, scheduler, worker))
 
 

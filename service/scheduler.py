@@ -25,7 +25,13 @@ def tick(engine: sa.Engine, now: datetime) -> None:
             for day, version in due_runs(connection, network, now):
                 if run := claim_run(connection, network, day, version, trigger="schedule"):
                     defer_run(connection, run)
-                    _log.info("run %d queued: %s for %s", run.id, network.name, day)
+                    _log.info(
+                        "run %d queued: %s for %s",
+                        run.id,
+                        network.name,
+                        day,
+                        extra={"run_id": run.id},
+                    )
         minutes = min(source.poll_minutes for source in network.config.all_sources)
         with engine.begin() as connection:
             if claim_poll(connection, network, now, now + timedelta(minutes=minutes)):

@@ -6,7 +6,10 @@ and would leave memory behind.
 
 import json
 import logging
+import os
+import signal
 import sys
+import threading
 from datetime import UTC, date, datetime
 
 import sqlalchemy as sa
@@ -14,7 +17,8 @@ import sqlalchemy as sa
 from gaugecast.environment import read_environment
 from gaugecast.errors import GaugecastError
 from gaugecast.store.database import open_database
-from workers.logs import start_logging
+from workers.cores import core_share
+from workers.logs import current_run, start_logging
 from workers.run import carry_out, fill_backlog
 
 
@@ -28,14 +32,25 @@ def _backlog(engine: sa.Engine, network_id: int, day: str, dates: list[str]) -> 
 
 def main() -> None:
     task, arguments = sys.argv[1:]
-    start_logging()
+    environment, given = read_environment(), json.loads(arguments)
+    start_logging(environment)
+    current_run.set(given.get("run_id"))
+    threading.Thread(target=_end_with_worker, daemon=True).start()
     try:
-        with open_database(read_environment()) as database:
+        with open_database(environment) as database, core_share(environment.home):
             work = _run if task == "run" else _backlog
-            work(database.engine, **json.loads(arguments))
-    except GaugecastError as error:
-        logging.getLogger("workers.job").error("%s", error)
+            work(database.engine, **given)
+    except Exception as error:
+        logging.getLogger("workers.job").error(
+            "%s", error, exc_info=not isinstance(error, GaugecastError)
+        )
         sys.exit(1)
+
+
+def _end_with_worker() -> None:
+    """The worker holds standard input open. Once it is dead, nobody would enforce the time limit."""
+    os.read(0, 1)
+    os.killpg(0, signal.SIGKILL)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,11 @@ def recover_runs(engine: sa.Engine, *, patience: timedelta) -> None:
                 last = run.error or "The process that was working on it ended."
                 error = f"Given up after {run.attempts} attempts. {last}"
                 runs.advance(connection, run.id, status="failed", error=error)
-                _log.error("run %d: %s", run.id, error)
+                _log.error("run %d: %s", run.id, error, extra={"run_id": run.id})
             elif runs.advance(connection, run.id, status="queued"):
                 defer_run(connection, run)
-                _log.warning("run %d was left unfinished and is queued again", run.id)
+                _log.warning(
+                    "run %d was left unfinished and is queued again",
+                    run.id,
+                    extra={"run_id": run.id},
+                )

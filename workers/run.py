@@ -171,6 +171,7 @@ class _Attempt:
         started = time.monotonic()
         yield report
         report["seconds"] = round(time.monotonic() - started, 2)
+        _log.info("run %d: %s took %.1f s", self._run.id, name, report["seconds"])
 
     def record(self, **changes: Any) -> None:
         with self._engine.begin() as connection:

@@ -17,6 +17,7 @@ from gaugecast.environment import Environment
 from gaugecast.store import runs
 from gaugecast.store.database import Database
 from gaugecast.store.networks import network_by_id
+from workers.cores import counted_as_worker
 from workers.pull import pull_sources
 from workers.recovery import recover_runs
 from workers.webhooks import send_alerts
@@ -26,6 +27,11 @@ _log = logging.getLogger(__name__)
 
 async def work(database: Database, environment: Environment) -> None:
     """Work until cancelled. A job under way is then ended, and recovered by the next worker."""
+    with counted_as_worker(environment.home):
+        await _work(database, environment)
+
+
+async def _work(database: Database, environment: Environment) -> None:
     while True:
         app = _app(database, environment)
         try:
@@ -83,7 +89,9 @@ async def _in_own_process(task: str, arguments: Any, environment: Environment) -
     # -P keeps a folder called `workers` in the current directory from standing in for ours.
     command = [sys.executable, "-P", "-m", "workers.job", task, json.dumps(arguments)]
     variables = os.environ | {"GAUGECAST_HOME": str(environment.home)}
-    process = await asyncio.create_subprocess_exec(*command, env=variables, process_group=0)
+    process = await asyncio.create_subprocess_exec(
+        *command, stdin=asyncio.subprocess.PIPE, env=variables, process_group=0
+    )
     try:
         status = await asyncio.wait_for(process.wait(), environment.job_timeout_seconds)
         fault = (
@@ -100,7 +108,7 @@ async def _in_own_process(task: str, arguments: Any, environment: Environment) -
                 os.killpg(process.pid, signal.SIGKILL)  # The group holds its simulators too.
             await process.wait()
     if fault:
-        _log.error("%s %s: %s", task, arguments, fault)
+        _log.error("%s %s: %s", task, arguments, fault, extra={"run_id": arguments.get("run_id")})
     return fault
 
 

@@ -128,8 +128,15 @@ class FloodFitter(Fitter):
         sites = Sites(self._points, design, eta, errors, slack)[gauged]
         for _ in range(2 * (model == "max-and-smooth-refined")):
             # The fields hardly move a gauged site's posterior, so the quick model without them serves.
-            posterior = smooth(sites, spatial=False, seed=0)[0].predict(sites.points, sites.design, sites.slack, np.arange(len(gauged)))
-            better = refined(self._maxima.flows[gauged], self._maxima.years, (sites.estimates, sites.errors), posterior)
+            posterior = smooth(sites, spatial=False, seed=0)[0].predict(
+                sites.points, sites.design, sites.slack, np.arange(len(gauged))
+            )
+            better = refined(
+                self._maxima.flows[gauged],
+                self._maxima.years,
+                (sites.estimates, sites.errors),
+                posterior,
+            )
             sites = replace(sites, estimates=better[0], errors=better[1])
         latent, summary = smooth(sites, spatial=spatial, seed=self._night.settings.seed)
         for rows, known in ((gauged, True), (np.flatnonzero(np.isnan(eta[:, 0])), False)):

@@ -24,7 +24,15 @@ class Flood(FittedKind):
     unit = "m3/s"
     settings = tables.FloodSettings
     tables = tables.TABLES
-    models = ("max-and-smooth-refined", "max-and-smooth", "no-trend", "no-spatial", "no-covariates", "site-wise", "constant")
+    models = (
+        "max-and-smooth-refined",
+        "max-and-smooth",
+        "no-trend",
+        "no-spatial",
+        "no-covariates",
+        "site-wise",
+        "constant",
+    )
     fallbacks = ("max-and-smooth", "no-spatial", "site-wise")
     left_out_models = (*models[:5], "constant")
     left_out_baselines = ("constant",)

@@ -99,7 +99,9 @@ class Latent:
         """The mean (k, d) and covariance of η at `points`. `own` are their rows, if they are gauged."""
         count, size, _ = design.shape
         spatial = self.theta.shape[1] > size
-        distance, near = nearest(self.sites.points, points, _NEIGHBOURS_TO_PREDICT if spatial else 1)
+        distance, near = nearest(
+            self.sites.points, points, _NEIGHBOURS_TO_PREDICT if spatial else 1
+        )
         used, near = np.unique(near, return_inverse=True)
         sites = self.sites[used]
         gaps = distances_km(sites.points[near], sites.points[near])

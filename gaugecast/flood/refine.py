@@ -19,7 +19,10 @@ _MASSES = softmax(-(_SCORES**2) / 2)
 
 
 def refined(
-    flows: Array, years: NDArray[np.int64], site: tuple[Array, Array], posterior: tuple[Array, Array]
+    flows: Array,
+    years: NDArray[np.int64],
+    site: tuple[Array, Array],
+    posterior: tuple[Array, Array],
 ) -> tuple[Array, Array]:
     """New estimates (n, 4) and covariances, from `flows` (n, Y), the `site` ones now in use, and the
     `posterior` mean and covariance that those led to."""

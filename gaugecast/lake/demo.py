@@ -24,6 +24,13 @@ simulated = true
 [model]
 history = "first"
 first_every = 6
+
+[[thresholds]]
+name = "warm surface"
+depth_m = 0
+above = 26
+within_days = 7
+alert_probability = 0.5
 """
 
 

@@ -27,8 +27,9 @@ class Space(NamedTuple):
     """Between k and n places: their `separation`, whether they are the `same` station, and the
     products of their standardised `covariates`.
 
-    θ is the sd of the nugget, then the sd and range of tail-down, tail-up and Euclidean parts, as many
-    of those as it has.
+    θ is the sd of the nugget and the sd and range of a tail-down part. In full it goes on with those of
+    a tail-up and a Euclidean part, and the power p by which all sds fall with upstream area: a large
+    river is a mixture of many streams, and differs less from the next.
     """
 
     separation: Separation
@@ -36,27 +37,28 @@ class Space(NamedTuple):
     covariates: Array
 
     def __call__(self, theta: Array) -> Array:
-        nugget, *parts = np.exp(theta)
-        made = _FLAT * (1 + self.covariates) + (nugget**2 + 1e-6) * self.same
+        nugget, *parts = np.exp(theta[:7])
+        made = (nugget**2 + 1e-6) * self.same
         forms = tail_down, tail_up, lambda apart, range_km: np.exp(-apart.straight / range_km)
         for form, sd, range_km in zip(forms, parts[::2], parts[1::2], strict=False):
             made = made + sd**2 * form(self.separation, range_km)
-        return made
+        return _FLAT * (1 + self.covariates) + made * np.exp(
+            -np.exp(theta[7:]).sum() * self.separation.size
+        )
 
-    def prior_variance(self, theta: Array) -> Array:
-        """Of each of k places, when `covariates` holds their sums of squares."""
-        return (
-            _FLAT * (1 + self.covariates)
-            + np.exp(2 * theta[0])
-            + 1e-6
-            + np.exp(2 * theta[1::2]).sum()
+    @classmethod
+    def alone(cls, size: Array, covariates: Array) -> "Space":
+        """Each of k places against itself, from their `size` (k,) and `covariates` (k, p)."""
+        zero = np.zeros(len(size))
+        return cls(
+            Separation(zero, zero, zero + 1, zero, 2 * size), zero + 1, (covariates**2).sum(axis=1)
         )
 
     def start(self, full: bool) -> Array:
-        return np.log([0.4, *[0.5, 2 * self._reach] * (3 if full else 1)])
+        return np.log([0.4, *[0.5, 2 * self._reach] * (3 if full else 1), *[0.1] * full])
 
     def log_prior(self, theta: Array) -> float:
-        sds = sum(log_pc_sd(value, 3) for value in (theta[0], *theta[1::2]))
+        sds = sum(map(log_pc_sd, (theta[0], *theta[1::2]), (3, 3, 3, 3, 0.5)))
         return sds + sum(log_pc_range(value, self._reach / 10) for value in theta[2::2])
 
     @property

@@ -132,11 +132,7 @@ class Quality(FittedKind):
                     about | {"observed": (np.exp(values) if logged else values).to_numpy()}
                 )[seen]
             )
-        joined = (
-            np.concatenate([getattr(part, name) for part in made])
-            for name in ("mean", "sd", "quantiles")
-        )
-        return LeftOut(pd.concat(cases, ignore_index=True), Distribution(*joined))
+        return LeftOut(pd.concat(cases, ignore_index=True), Distribution.joined(made))
 
 
 def _outlook(

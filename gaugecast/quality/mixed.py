@@ -85,9 +85,7 @@ def fit_mixed(
             for parts in zip((space, time), effects, moments, strict=True)
         ]
         if choose and sweep < 3:
-            chosen += _next_covariate(
-                space, effects[0], moments[0], groups, errors, covariates, chosen
-            )
+            chosen += _next_covariate(space, effects[0], moments[0], groups, covariates, chosen)
     return Mixed(mean, covariance, errors, effects[0], effects[1], chosen, values)
 
 
@@ -172,17 +170,24 @@ def _errors_given(
     return (total + np.diag(np.diag(total) / len(values) + 1e-4)) / (len(values) + 1), values
 
 
-def _deviance(covariance: Array, moments: Array, errors: Array) -> tuple[float, Array]:
-    """−2 ln p of effects with second `moments` (m, V, m, V) under `covariance` ⊗ B, at the best B, and
-    that B. With many variables B is shrunk towards a multiple of R."""
+def _deviance(covariance: Array, moments: Array) -> float:
+    """−2 ln p of effects with second `moments` (V, m, m), each variable by itself at its best scale.
+
+    The joint likelihood would spend the stations on B's many correlations, and leave θ to noise."""
+    factor, count = cho_factor(covariance, check_finite=False), len(covariance)
+    scatter = np.tensordot(moments, cho_solve(factor, np.eye(count), check_finite=False))
+    return float(
+        (count * np.log(scatter / count + 1e-9) + 2 * np.log(np.diag(factor[0])).sum()).sum()
+    )
+
+
+def _between(covariance: Array, moments: Array, errors: Array) -> Array:
+    """The best B for `moments` (m, V, m, V). With many variables it is shrunk towards a multiple of R."""
     count, size = moments.shape[:2]
-    factor = cho_factor(covariance, check_finite=False)
-    scatter = np.einsum("ij,iajb->ab", cho_solve(factor, np.eye(count)), moments, optimize=True)
+    scatter = np.einsum("ij,iajb->ab", np.linalg.inv(covariance), moments, optimize=True)
     weight = 0.25 * (size - 1)
     target = errors * np.median(np.diag(scatter) / np.diag(errors)) / count
-    between = (scatter + weight * target) / (count + weight) + 1e-9 * np.eye(size)
-    total = 2 * size * np.log(np.diag(factor[0])).sum() + count * np.linalg.slogdet(between)[1]
-    return float(total + np.trace(np.linalg.solve(between, scatter))), between
+    return (scatter + weight * target) / (count + weight) + 1e-9 * np.eye(size)
 
 
 def _refitted(
@@ -190,16 +195,19 @@ def _refitted(
 ) -> Effect:
     theta, between = effect.theta.copy(), np.zeros_like(errors)
     for group in groups:
-        own, block = np.ascontiguousarray(moments[:, group][..., group]), np.ix_(group, group)
 
-        def cost(x: Array, own: Array = own, noise: Array = errors[block]) -> float:
-            return _deviance(kernel(x), own, noise)[0] / 2 - kernel.log_prior(x)
+        def cost(x: Array, own: Array = moments[:, group, :, group]) -> float:
+            return _deviance(kernel(x), own) / 2 - kernel.log_prior(x)
 
         bounds = [(value - 5, value + 4) for value in kernel.start(True)[: theta.shape[1]]]
+        bounds[7:] = [(-7, -0.5)] * len(bounds[7:])
         theta[group] = minimize(
             cost, theta[group[0]], bounds=bounds, options={"maxiter": 6, "eps": 1e-5}
         ).x
-        between[block] = _deviance(kernel(theta[group[0]]), own, errors[block])[1]
+        block = np.ix_(group, group)
+        between[block] = _between(
+            kernel(theta[group[0]]), moments[:, group][..., group], errors[block]
+        )
     return Effect(theta, between)
 
 
@@ -208,17 +216,13 @@ def _next_covariate(
     effect: Effect,
     moments: Array,
     groups: list[Rows],
-    errors: Array,
     covariates: Array,
     chosen: list[int],
 ) -> list[int]:
     def deviance(added: Array) -> float:
         kernel = space._replace(covariates=space.covariates + np.outer(added, added))
-        return sum(
-            _deviance(kernel(effect.theta[g[0]]), moments[:, g][..., g], errors[np.ix_(g, g)])[0]
-            for g in groups
-        )
+        return sum(_deviance(kernel(effect.theta[g[0]]), moments[:, g, :, g]) for g in groups)
 
     scores = {k: deviance(column) for k, column in enumerate(covariates.T) if k not in chosen}
-    needed = deviance(np.zeros(len(covariates))) - _LEAST_GAIN * len(errors)
+    needed = deviance(np.zeros(len(covariates))) - _LEAST_GAIN * len(effect.theta)
     return [min(scores, key=scores.__getitem__)] if scores and min(scores.values()) < needed else []

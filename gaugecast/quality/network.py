@@ -27,12 +27,13 @@ class Places(NamedTuple):
 class Separation(NamedTuple):
     """For pairs of places (k, n), in km: the distances down to where their waters meet, `near` ≤ `far`
     (infinite on different rivers); the tail-up `weight`, 0 unless one flows to the other; and the
-    `straight` distance."""
+    `straight` distance. `size` is the sum of their logarithms of upstream area over the usual one."""
 
     near: Array
     far: Array
     weight: Array
     straight: Array
+    size: Array
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,9 @@ class Streams:
             self._shapes[places.reach], places.fraction, normalized=True
         )
 
+    def size(self, places: Places) -> Array:
+        return np.log(self.areas[places.reach] / np.median(self.areas))
+
     def separation(self, these: Places, those: Places) -> Separation:
         first, after, top, share = self._tree
         up_these, up_those = (
@@ -145,7 +149,13 @@ class Streams:
         a, b = up_these[:, None] - meeting, up_those - meeting
         weight = connected * np.exp(-np.abs(share[these.reach, None] - share[those.reach]) / 2)
         straight = shapely.distance(self._points(these)[:, None], self._points(those))
-        return Separation(np.minimum(a, b), np.maximum(a, b), weight, straight)
+        return Separation(
+            np.minimum(a, b),
+            np.maximum(a, b),
+            weight,
+            straight,
+            self.size(these)[:, None] + self.size(those),
+        )
 
 
 def _positive(value: Any) -> float:

@@ -15,6 +15,7 @@ from gaugecast.quality.network import Places, Streams
 
 Array = NDArray[np.float64]
 Rows = NDArray[np.int64]
+_CASES_AT_A_TIME = 500
 
 
 class Targets(NamedTuple):
@@ -25,6 +26,11 @@ class Targets(NamedTuple):
     covariates: Array
     station: Rows
     doubt: Array
+
+    def take(self, rows: Rows) -> "Targets":
+        return Targets(
+            Places(*(part[rows] for part in self.places)), *(part[rows] for part in self[1:])
+        )
 
 
 class Predictions:
@@ -101,6 +107,11 @@ class Predictions:
         last error lingers.
         """
         state, size = self._state, len(self.variables)
+        if len(targets.station) * len(months) > _CASES_AT_A_TIME and len(targets.station) > 1:
+            halves = np.array_split(np.arange(len(targets.station)), 2)
+            return Distribution.joined(
+                [self.predict(targets.take(rows), months, column) for rows in halves]
+            )
         n, count = len(self._places.reach), len(state["mean"])
         spatial, spatial_rest = self._in_space(targets)
         temporal, temporal_rest = self._in_time(months)
@@ -175,8 +186,8 @@ class Predictions:
         cross = Space(
             self.streams.separation(targets.places, self._places), same, targets.covariates @ own.T
         )
-        alone = among._replace(covariates=(targets.covariates**2).sum(axis=1))
-        weights, rest = self._kriging(among, cross, alone.prior_variance, "space_theta")
+        alone = Space.alone(self.streams.size(targets.places), targets.covariates)
+        weights, rest = self._kriging(among, cross, alone, "space_theta")
         # A guessed covariate errs by its slope, for which a slope of one standard deviation stands in.
         return weights, rest * (1 + 4 / n) + targets.doubt.sum(axis=1, keepdims=True) / np.diag(
             self._state["space_between"]

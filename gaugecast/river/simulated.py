@@ -14,6 +14,11 @@ _SETTINGS = """\
 title = "Demo rivers (simulated)"
 attribution = "Simulated gauges and rain"
 simulated = true
+
+[[thresholds]]
+name = "high water"
+above_percentile = 95
+alert_probability = 0.5
 """
 
 

@@ -10,11 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from gaugecast.cores import in_parallel
 from gaugecast.runoff.grid import Support
 
 Array = NDArray[np.float64]
-#: ℓ² in km² of each rung exp(−r²/ℓ²), from 0.14 to 5,000 km.
-_RUNGS = np.exp(np.arange(-4.0, 18))
+#: ℓ² in km² of each rung exp(−r²/ℓ²), from 0.14 to 5,000 km. The last is a constant.
+_RUNGS = np.exp([*range(-4, 18), 60])
 _PAIRS_AT_A_TIME = 500_000
 
 
@@ -24,6 +25,21 @@ def rung_weights(range_km: float) -> Array:
     # All that is finer than the ladder goes to its first rung.
     weights[0] = -np.expm1(-u[0] * np.exp(0.5))
     return weights / weights.sum()
+
+
+def scaled(support: Support, wetness: Array) -> Support:
+    """With each node weighted by a smooth wetness about 1. `wetness` (k, 4) holds the x and y of each
+    source, its value over the mean, and the kernel's width in km."""
+    squares = ((support.nodes[:, None] - wetness[:, :2]) ** 2).sum(axis=-1)
+    near = (1 + squares / wetness[:, 3] ** 2) ** -3
+    factor = (near @ wetness[:, 2] + 0.01) / (near.sum(axis=1) + 0.01)
+    return support._replace(weights=support.weights * factor.clip(0.2, 5))
+
+
+def rungs_among(supports: Sequence[Support]) -> Array:
+    chunks = [supports[start : start + 8] for start in range(0, len(supports), 8)]
+    rungs = np.concatenate(in_parallel(lambda chunk: rung_means(chunk, supports), chunks))
+    return (rungs + rungs.swapaxes(0, 1)) / 2
 
 
 def rung_means(targets: Sequence[Support], others: Sequence[Support]) -> Array:

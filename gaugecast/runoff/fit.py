@@ -1,7 +1,7 @@
 """Fitting the runoff models."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import lru_cache
 from typing import Any
 
@@ -12,15 +12,14 @@ import shapely
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from gaugecast.cores import in_parallel
 from gaugecast.errors import InputError
 from gaugecast.forecast import Forecast
 from gaugecast.gp.posterior import explore
 from gaugecast.kind import Fitter, Night
-from gaugecast.runoff.areal import rung_means
+from gaugecast.runoff.areal import rungs_among, scaled
 from gaugecast.runoff.grid import Grid
 from gaugecast.runoff.outlines import FILE_NAME, outlines_in
-from gaugecast.runoff.surface import AREAL_ERROR, Surface
+from gaugecast.runoff.surface import AREAL_ERROR, Surface, supports_in
 from gaugecast.runoff.two_field import LONG_TERM, Conditioned, Observations, Theta, log_prior
 
 Array = NDArray[np.float64]
@@ -36,8 +35,6 @@ def _geometry(
     polygons = [outline.polygon for outline in outlines]
     grid = Grid.around(polygons, np.reshape(places, (-1, 2)))
     supports = [*map(grid.support, polygons), *(grid.point(*place) for place in places)]
-    chunks = [supports[start : start + 8] for start in range(0, len(supports), 8)]
-    rungs = np.concatenate(in_parallel(lambda chunk: rung_means(chunk, supports), chunks))
     drawn = [shapely.to_geojson(p.simplify(np.sqrt(p.area) / 60)) for p in polygons]
     state = asdict(grid) | {
         "ids": np.array([outline.id for outline in outlines], str),
@@ -47,7 +44,7 @@ def _geometry(
         "nodes": np.vstack([support.nodes for support in supports]),
         "node_weights": np.concatenate([support.weights for support in supports]),
         "ends": np.cumsum([len(support.weights) for support in supports]),
-        "rungs": (rungs + rungs.swapaxes(0, 1)) / 2,
+        "rungs": rungs_among(supports)[:, :, None],
         "is_point": np.arange(len(supports)) >= len(outlines),
     }
     return state, {
@@ -98,8 +95,16 @@ class RunoffFitter(Fitter):
         seen, level = self._seen, float(self._seen.level)
         spread = max(seen.values.std(), 0.1 * level)
         extent = max(float(np.linalg.norm(np.ptp(self._state["nodes"], axis=0))), 10)
-        start = [spread / 1.5, min(extent / 5, 40), spread / 3, extent / 2, spread / 4, 0.8, 0.8]
-        start += [spread / 1.5, extent / 2, 0.05] * (model != "two-field")
+        start = [spread / 1.5, extent / 8, spread / 3, extent / 2, spread / 4, 0.8, 0.8]
+        wetness = np.empty((0, 4))
+        if model == "two-field-scaled":
+            start += [spread / 4, 4]
+            supports, sites = supports_in(self._state), np.unique(seen.site)
+            means = np.bincount(seen.site, seen.values)[sites] / np.bincount(seen.site)[sites]
+            centres = [supports[site].weights @ supports[site].nodes for site in sites]
+            wetness = np.column_stack([centres, means / level, np.full(len(sites), extent / 16)])
+            yearly = rungs_among([scaled(support, wetness) for support in supports])
+            seen = replace(seen, rungs=np.concatenate([seen.rungs, yearly[:, :, None]], axis=2))
 
         def log_density(theta: Array) -> float:
             return Conditioned(seen, Theta(*np.exp(theta))).log_likelihood + log_prior(
@@ -113,6 +118,7 @@ class RunoffFitter(Fitter):
             | vars(seen)
             | {"theta": np.exp(posterior.points), "weights": posterior.weights}
         )
+        state["wetness"] = wetness
         diagnostics = posterior.summary(list(Theta._fields[: len(start)])) | {
             "climatic_share": Surface(state).climatic_share(),
             "values": len(seen.values),

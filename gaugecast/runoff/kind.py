@@ -50,7 +50,7 @@ class Runoff(FittedKind):
     tables = _TABLES
     documents = (FILE_NAME,)
     settings = ModelSettings
-    models = ("two-field-regional", "two-field")
+    models = ("two-field-scaled", "two-field")
     fallbacks = ("two-field",)
     left_out_models = models
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +10,18 @@ from gaugecast.distribution import Distribution
 from gaugecast.errors import NotFoundError
 from gaugecast.forecast import State
 from gaugecast.geography import far_from
-from gaugecast.runoff.areal import rung_means
+from gaugecast.runoff.areal import rung_means, scaled
 from gaugecast.runoff.grid import Grid, Support
 from gaugecast.runoff.two_field import LONG_TERM, Conditioned, Observations, Theta
 
 Array = NDArray[np.float64]
 #: The error of a catchment's value that states none, as a share of it.
 AREAL_ERROR = 0.03
+
+
+def supports_in(state: State) -> list[Support]:
+    parts = (np.split(state[name], state["ends"][:-1]) for name in ("nodes", "node_weights"))
+    return [Support(nodes, weights, 0) for nodes, weights in zip(*parts, strict=True)]
 
 
 class Surface:
@@ -32,14 +36,6 @@ class Surface:
         self.areas: Array = state["areas"]
         self.years: list[int] = sorted(set(self._seen.year.tolist()) - {LONG_TERM})
         self.next_year = self.years[-1] + 1 if self.years else None
-
-    @cached_property
-    def _supports(self) -> list[Support]:
-        parts = (
-            np.split(self._state[name], self._state["ends"][:-1])
-            for name in ("nodes", "node_weights")
-        )
-        return [Support(nodes, weights, 0) for nodes, weights in zip(*parts, strict=True)]
 
     def row(self, catchment_id: str) -> int:
         if catchment_id not in self.ids:
@@ -61,8 +57,14 @@ class Surface:
         return self._predict(self._seen.rungs[rows], self._seen.rungs[rows, rows], years, as_read)
 
     def anywhere(self, targets: Sequence[Support], years: Sequence[int | None]) -> Distribution:
-        own = np.array([rung_means([target], [target])[0, 0] for target in targets])
-        return self._predict(rung_means(targets, self._supports), own, years, False)
+        pairs = [(targets, supports_in(self._state))]
+        if len(wetness := self._state["wetness"]):
+            pairs.append(
+                ([scaled(s, wetness) for s in targets], [scaled(s, wetness) for s in pairs[0][1]])
+            )
+        cross = np.stack([rung_means(*pair) for pair in pairs], axis=2)
+        own = np.stack([[rung_means([t], [t])[0, 0] for t in these] for these, _ in pairs], axis=1)
+        return self._predict(cross, own, years, False)
 
     def far_from(self, target: Support) -> list[str]:
         return far_from(self._state["nodes"], target.weights @ target.nodes)
@@ -70,7 +72,7 @@ class Surface:
     def climatic_share(self) -> float | None:
         """σ_c² / (σ_c² + σ_x²), which long-term means alone cannot show."""
         thetas = [Theta(*row) for row in self._state["theta"]]
-        climate = np.array([theta.climate_sd**2 + theta.regional_sd**2 for theta in thetas])
+        climate = np.array([theta.climate_sd**2 + theta.local_sd**2 for theta in thetas])
         shares = climate / (climate + [theta.yearly_sd**2 for theta in thetas])
         return float(self._state["weights"] @ shares) if len(self.years) > 1 else None
 
@@ -93,7 +95,7 @@ class Surface:
         means, variances = [], []
         for theta in (Theta(*row) for row in self._state["theta"]):
             mean, variance = Conditioned(self._seen, theta).predict(cross, own, asked)
-            relative = (AREAL_ERROR * theta.areal_error_scale) ** 2 + theta.lasting_error**2
+            relative = (AREAL_ERROR * theta.areal_error_scale) ** 2
             means.append(mean)
             variances.append(variance + as_read * relative * (mean**2 + variance))
         mean = np.tensordot(self._state["weights"], means, 1)

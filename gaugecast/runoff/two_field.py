@@ -21,8 +21,8 @@ LONG_TERM = -1
 class Theta(NamedTuple):
     """Standard deviations in m/year and ranges in km. The errors' scales multiply the stated ones.
 
-    The last three are not the paper's: a regional climate beside the local one, and an error of each
-    gauge that lasts, as a share of its runoff.
+    The last two are not the paper's: a fine-grained climate beside the broad one, for what sets one
+    valley apart from the next.
     """
 
     climate_sd: float
@@ -32,22 +32,22 @@ class Theta(NamedTuple):
     year_mean_sd: float
     areal_error_scale: float
     point_error_scale: float
-    regional_sd: float = 0
-    regional_range_km: float = 1
-    lasting_error: float = 0
+    local_sd: float = 0
+    local_range_km: float = 1
 
     def climate(self, rungs: Array) -> Array:
-        local = self.climate_sd**2 * rung_weights(self.climate_range_km)
-        return rungs @ (local + self.regional_sd**2 * rung_weights(self.regional_range_km))
+        broad = self.climate_sd**2 * rung_weights(self.climate_range_km)
+        return rungs[..., 0, :] @ (broad + self.local_sd**2 * rung_weights(self.local_range_km))
 
     def yearly(self, rungs: Array) -> Array:
-        return self.yearly_sd**2 * rungs @ rung_weights(self.yearly_range_km) + self.year_mean_sd**2
+        field = rungs[..., -1, :] @ rung_weights(self.yearly_range_km)
+        return self.yearly_sd**2 * field + self.year_mean_sd**2 * rungs[..., -1, -1]
 
 
 def log_prior(theta: Array, spread: float, level: float, extent: float) -> float:
     """The paper's PC priors, which suit Voss, scaled to the data's spread and extent."""
-    sds = {0: 2.5 * spread, 2: 2.5 * spread, 4: level, 5: 1.5, 6: 1.5, 7: 2.5 * spread, 9: 0.15}
-    ranges = {1: min(extent / 10, 10), 3: min(extent / 10, 10), 8: extent / 4}
+    sds = {0: 2.5 * spread, 2: 2.5 * spread, 4: level, 5: 1.5, 6: 1.5, 7: spread}
+    ranges = {1: min(extent / 10, 10), 3: min(extent / 10, 10), 8: 1}
     return sum(
         log_pc_sd(value, sds[k], 0.1) if k in sds else log_pc_range(value, ranges[k], 0.1)
         for k, value in enumerate(theta)
@@ -58,7 +58,8 @@ def log_prior(theta: Array, spread: float, level: float, extent: float) -> float
 class Observations:
     """N `values` with stated `variances`, each of one of n supports (`site`) and one `year`.
 
-    `rungs` (n, n, R) are from `rung_means`, `is_point` (n,) says which supports are no catchments, and
+    `rungs` (n, n, 1 or 2, R) are from `rung_means`, for the climate and then, if they differ, for the
+    yearly fields. `is_point` (n,) says which supports are no catchments, and
     `level` is the prior mean of β, whose sd is as large.
     """
 
@@ -91,12 +92,7 @@ class Conditioned:
             pull[seen.site[rows]] += inverse @ y
             total += y @ inverse @ y + 2 * np.log(np.diag(np.linalg.cholesky(covariance))).sum()
             self._years[year] = seen.site[rows], inverse, y
-        usual = np.bincount(seen.site, seen.values, size) / np.maximum(
-            np.bincount(seen.site, minlength=size), 1
-        )
-        self._climate = (
-            theta.climate(seen.rungs) + self._level**2 + np.diag((theta.lasting_error * usual) ** 2)
-        )
+        self._climate = theta.climate(seen.rungs) + self._level**2
         self._system, self._precision = np.eye(size) + precision @ self._climate, precision
         self._alpha = np.linalg.solve(self._system, pull)
         total += np.linalg.slogdet(self._system)[1] - pull @ self._climate @ self._alpha
@@ -104,7 +100,7 @@ class Conditioned:
 
     def predict(self, cross: Array, own: Array, years: Rows) -> tuple[Array, Array]:
         """The mean and variance (k, len(years)) of true runoff, from the targets' rungs against the
-        supports (k, n, R) and against themselves (k, R)."""
+        supports (k, n, ·, R) and against themselves (k, ·, R)."""
         theta = self._theta
         climate, yearly = theta.climate(cross) + self._level**2, theta.yearly(cross)
         known = np.linalg.solve(self._system, self._precision)

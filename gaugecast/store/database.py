@@ -9,7 +9,9 @@ from typing import Any
 import orjson
 import psycopg
 import sqlalchemy as sa
+from psycopg.adapt import AdaptersMap
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from psycopg.types.json import set_json_dumps, set_json_loads
 
 from gaugecast.environment import Environment
 from gaugecast.errors import StoreError
@@ -36,22 +38,25 @@ def open_database(environment: Environment, *, upgrade: bool = False) -> Iterato
             embedded.join()
             conninfo = embedded.conninfo
 
+        # SQLAlchemy's own JSON settings do not reach a connection that we make ourselves.
+        adapters = AdaptersMap(psycopg.adapters)
+        set_json_dumps(json_text, adapters)
+        set_json_loads(orjson.loads, adapters)
+
         def connect() -> psycopg.Connection[Any]:
             try:
-                return psycopg.connect(conninfo)
+                return psycopg.connect(conninfo, context=adapters)
             except psycopg.OperationalError:
                 if embedded is None:
                     raise
             embedded.join()  # Nobody else will restart an embedded server that has died.
-            return psycopg.connect(conninfo)
+            return psycopg.connect(conninfo, context=adapters)
 
         engine = sa.create_engine(
             "postgresql+psycopg://",
             creator=connect,
             pool_pre_ping=True,
             hide_parameters=True,
-            json_serializer=json_text,
-            json_deserializer=orjson.loads,
         )
         stack.callback(engine.dispose)
         try:

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -54,6 +55,31 @@ def upgrade() -> None:
 
     with database(upgrade=True):
         print(f"The database is up to date, at schema {revisions()[-1]}.")
+
+
+@db.command()
+def backup(file: Annotated[Path, typer.Argument(help="The file to write.")]) -> None:
+    """Write everything to one file, also while the service runs."""
+    from gaugecast.store.backup import back_up
+
+    with database() as opened:
+        back_up(opened.engine, file)
+    print(f"Wrote {file}.")
+
+
+@db.command("restore")
+def restore_(
+    file: Annotated[Path, typer.Argument(help="What `db backup` wrote.")],
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Overwrite a database that is in use.")
+    ] = False,
+) -> None:
+    """Load a backup of this or an earlier version, all or nothing."""
+    from gaugecast.store.backup import restore
+
+    with database() as opened:
+        restore(opened.engine, file, replace=replace)
+    print(f"Restored {file}.")
 
 
 class Scope(StrEnum):

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 KindName = Annotated[str, typer.Argument(metavar="KIND", help=f"One of: {', '.join(KIND_NAMES)}.")]
 Folder = Annotated[Path, typer.Argument(help="The network's folder.")]
 NetworkName = Annotated[str, typer.Argument(metavar="NAME", help="The network's name.")]
-_SECONDS_BETWEEN_LINES = 10
+_SECONDS_BETWEEN_LINES = 5
 
 
 def _day(text: str) -> date:
@@ -62,7 +62,7 @@ def progress_display() -> Iterator[Progress]:
         last: dict[str, float] = {}
 
         def write_line(what: str, done: int, total: int) -> None:
-            if what not in last or time.monotonic() - last[what] > _SECONDS_BETWEEN_LINES:
+            if time.monotonic() - last.setdefault(what, time.monotonic()) > _SECONDS_BETWEEN_LINES:
                 last[what] = time.monotonic()
                 say(f"{what}: {done} of {total}")
 

@@ -1,0 +1,28 @@
+// Controls, each of which sets one parameter of the address.
+import { choose, download } from "./api.js";
+import { failure, h } from "./dom.js";
+
+const setting = (name) => ({ id: name, change: (event) => choose({ [name]: event.target.value }) });
+
+/** `options` are values, or [value, text] pairs. */
+export function select(label, name, options, chosen) {
+  const items = options.map((option) => {
+    const [value, text] = Array.isArray(option) ? option : [option, option];
+    return h("option", { value, selected: String(value) === String(chosen) }, text);
+  });
+  return h("label", {}, label, h("select", setting(name), items));
+}
+
+export const numberInput = (label, name, value) =>
+  h("label", {}, label, h("input", { type: "number", step: "any", value, ...setting(name) }));
+
+export function slider(name, value, max, describe) {
+  const text = h("span", {}, describe(value));
+  const input = (event) => text.replaceChildren(describe(Number(event.target.value)));
+  return h("label", {}, text, h("input", { type: "range", min: 1, max, value, input, ...setting(name) }));
+}
+
+export function downloadButton(text, ...asked) {
+  const click = (event) => download(...asked).catch((error) => event.target.after(failure(error)));
+  return h("button", { click }, text);
+}

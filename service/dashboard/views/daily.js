@@ -1,0 +1,103 @@
+// A river gauge or a lake: what happened, what is coming, and how earlier forecasts fared.
+import { get, link, optional, route } from "../api.js";
+import { addDays, card, caveats, controls, h, interval, number, percent, pill, quantity, soft, table, unit } from "../dom.js";
+import { downloadButton, select } from "../inputs.js";
+import { BLUE, GREEN, INK, ORANGE, RED, axis, band, column, divider, dots, fan, line, plot } from "../plots.js";
+import { rule } from "./network.js";
+
+/** A line that breaks where a day has no sound reading. */
+function observedTraces(readings, first, last) {
+  const sound = new Map(readings.filter((row) => !row.flag).map((row) => [row.date, row.value])), days = [];
+  for (let day = first; day <= last; day = addDays(day, 1)) days.push(day);
+  const flagged = readings.filter((row) => row.flag), values = [...sound.values()];
+  // A false 90 m would flatten the chart, so a flagged reading is drawn at its edge.
+  const [low, high] = values.length ? [Math.min(...values), Math.max(...values)] : [-Infinity, Infinity], margin = (high - low) / 5;
+  const marks = dots("Flagged", column(flagged, "date"), flagged.map((row) => Math.min(Math.max(row.value, low - margin), high + margin)), RED, { symbol: "x", size: 9 });
+  return [
+    { ...line("Observed", days, days.map((day) => sound.get(day) ?? null), INK, { width: 1.5 }), mode: "lines+markers", marker: { size: 3, color: INK } },
+    ...(flagged.length ? [{ ...marks, text: flagged.map((row) => `${row.value} (${row.flag})`), hoverinfo: "x+text" }] : []),
+  ];
+}
+
+function lakeCards(reply, readings, mixing) {
+  const depths = [...new Set(column(reply.forecasts, "depth_m"))], day = reply.reference_date;
+  const cells = new Map([
+    ...readings.filter((row) => !row.flag && row.date <= day).map((row) => [`${row.date} ${row.depth_m}`, row.value]),
+    ...reply.forecasts.map((row) => [`${row.valid_date} ${row.depth_m}`, row.median]),
+  ]);
+  const last = reply.forecasts.at(-1).horizon, days = Array.from({ length: 61 + last }, (_, k) => addDays(day, k - 60));
+  const heat = {
+    type: "heatmap", x: days, y: depths, z: depths.map((depth) => days.map((date) => cells.get(`${date} ${depth}`) ?? null)),
+    colorscale: "Viridis", colorbar: { title: { text: "°C" }, thickness: 12 }, hovertemplate: "%{x}, %{y} m: %{z:.1f} °C<extra></extra>",
+  };
+  const depthAxis = axis("Depth, m", { autorange: "reversed" }), today = divider(`${day} 12:00`);
+  const profiles = [...new Set([1, Math.min(7, last), last])].flatMap((horizon, k) => {
+    const rows = reply.forecasts.filter((row) => row.horizon === horizon), colour = [BLUE, ORANGE, GREEN][k];
+    return [
+      { ...band("", rows, "depth_m", 0, true), fillcolor: `${colour}26`, showlegend: false },
+      line(`Day ${horizon}`, column(rows, "median"), depths, colour, { dash: ["solid", "dash", "dot"][k] }),
+    ];
+  });
+  const chance = mixing.daily.length > 0 && card("Chance that the water column is mixed",
+    plot("Chance of mixing by day", [{ type: "bar", x: mixing.daily.map((_, k) => addDays(day, k + 1)), y: mixing.daily, marker: { color: BLUE } }],
+      { xaxis: axis(""), yaxis: axis("Probability", { range: [0, 1.02], tickformat: ".0%" }) }),
+    soft(`${percent(mixing.probability)} at some time within ${mixing.daily.length} days.`));
+  return [
+    card("Temperature by depth: observed, then forecast",
+      plot("Temperature by depth and day", [heat], { xaxis: axis(""), yaxis: depthAxis, shapes: [{ ...today, line: { color: "#fff", width: 2 } }] })),
+    h("div", { class: "pair" }, card("Profiles with 90% intervals", plot("Forecast profiles", profiles, { xaxis: axis(quantity(reply)), yaxis: depthAxis })), chance),
+  ];
+}
+
+async function earlierCard(path, reply, depth, readings) {
+  const backs = [1, 2, 4, 7, 14, 21];
+  const asked = backs.map((back) => optional(`${path}/forecast`, { model: reply.model, reference_date: addDays(reply.reference_date, -back) }));
+  const earlier = (await Promise.all(asked)).filter(Boolean);
+  if (!earlier.length) return card("Earlier forecasts against what happened", h("p", {}, "There are no earlier forecasts yet."));
+  const traces = earlier.flatMap((each, k) => {
+    const rows = each.forecasts.filter((row) => row.depth_m === depth && row.valid_date <= addDays(reply.reference_date, 2));
+    return fan(rows, "valid_date", "Earlier forecasts").map((trace) => ({ ...trace, showlegend: k === 0, text: `of ${each.reference_date}`, opacity: 0.75 }));
+  });
+  const observed = observedTraces(readings.filter((row) => row.date >= addDays(earlier.at(-1).reference_date, -7)), addDays(earlier.at(-1).reference_date, -7), addDays(reply.reference_date, 2));
+  return card("Earlier forecasts against what happened", plot("Earlier forecasts", [...traces, ...observed], { xaxis: axis(""), yaxis: axis(quantity(reply)) }));
+}
+
+export async function dailyStation(network, id, asked) {
+  const path = route(network.name, id), { model } = asked;
+  const [reply, half, { exceedances }] = await Promise.all([
+    get(`${path}/forecast`, { model, skill: true }), get(`${path}/forecast`, { model, level: 0.5 }), get(`${path}/exceedance`, { model }),
+  ]);
+  const day = reply.reference_date, depths = [...new Set(column(reply.forecasts, "depth_m"))], lake = network.kind === "lake";
+  const depth = depths.find((each) => String(each) === asked.depth) ?? depths[0], here = (row) => row.depth_m === depth;
+  const rows = reply.forecasts.filter(here), first = addDays(day, lake ? -60 : -30), end = rows.at(-1).valid_date;
+  const { items: everything } = await get(`${path}/observations`, { start: first, end, limit: 10000 });
+  const readings = everything.filter(here), thresholds = exceedances.filter((each) => here(each) && each.value != null);
+  const start = readings.filter((row) => row.date === day && !row.flag).map(({ value }) => ({ valid_date: day, median: value, lower: value, upper: value }));
+  const traces = [
+    ...observedTraces(readings, first, end), ...fan([...start, ...rows], "valid_date", "Forecast"),
+    band("50% interval", [...start, ...half.forecasts.filter(here)], "valid_date", 0.25),
+    ...thresholds.map((each) => line(each.threshold, [first, end], [each.value, each.value], RED, { dash: "dash", width: 1.5 })),
+  ];
+  const errors = new Map(reply.skill.filter(here).map((row) => [row.horizon, row.rmse]));
+  const judged = exceedances.filter((each) => each.depth_m == null || here(each)).map((each) =>
+    h("p", {}, each.reason ? pill("doubt", "Unknown") : pill(each.status === "alert" ? "bad" : "", percent(each.probability)),
+      `${rule(each, network)}${each.daily.length ? `, within ${each.daily.length} days` : ""}. ${each.reason ?? ""}`));
+  const file = `${network.name}-${id}-${day}`;
+  return [
+    soft(`Forecast from data up to ${day}. `, ["skill", "alerts", "runs"].map((tab) => [" ", h("a", { href: link(network.name, null, { tab }) }, tab), " "])),
+    caveats(reply),
+    controls(
+      lake && select("Depth", "depth", depths.map((each) => [each, `${each} m`]), depth),
+      select("Model", "model", network.models, reply.model),
+      downloadButton("Download CSV", `${path}/forecast`, { model, format: "csv" }, `${file}.csv`),
+      downloadButton("netCDF", `${path}/forecast`, { model, format: "netcdf" }, `${file}.nc`),
+      downloadButton("Sample paths", `${path}/paths`, { model, format: "csv" }, `${file}-paths.csv`)),
+    card(lake ? `Temperature at ${depth} m` : "Level",
+      plot("Observations and forecast; the table below has the numbers", traces, { xaxis: axis(""), yaxis: axis(quantity(reply)), shapes: [divider(day)] }), judged),
+    lake && lakeCards(reply, everything, (await get(`${path}/exceedance`, { model, mixed: true })).exceedances[0]),
+    h("div", { class: "pair" },
+      await earlierCard(path, reply, depth, readings),
+      card(`The numbers, in ${unit(reply.unit)}`, h("div", { class: "short" }, table(["Day", "Median", "90% interval", "Recent RMSE"],
+        rows.map((row) => [row.valid_date, number(row.median), interval(row), number(errors.get(row.horizon))]))))),
+  ];
+}

@@ -1,0 +1,144 @@
+// Each kind's map, with its list of stations and the forecast of a place that was clicked.
+import { choose, get, link, route } from "../api.js";
+import { addDays, card, caveats, controls, failure, h, interval, notice, number, percent, quantity, soft, table, unit } from "../dom.js";
+import { numberInput, select, slider } from "../inputs.js";
+import { colourScale, map } from "../map.js";
+import { axis, divider, fan, plot } from "../plots.js";
+import { qualityPlot, returnLevelCards } from "./fitted.js";
+
+const point = (longitude, latitude) => ({ type: "Point", coordinates: [longitude, latitude] });
+const labelled = (row) => row.name || row.station_id;
+
+function spanning(values, title) {
+  const sorted = values.toSorted((a, b) => a - b), [low, high] = [sorted[0], sorted.at(-1)];
+  return colourScale("sequential", low, high, title, { log: low > 0 && high > 20 * low });
+}
+
+/** Marks and list rows for a forecast's rows. */
+const stationsOf = (rows, colour, text) => rows.filter((row) => row.latitude != null).map((row) =>
+  ({ id: row.station_id, name: labelled(row), geometry: point(row.longitude, row.latitude), colour: colour(row), text: text(row) }));
+const withInterval = (row) => `${number(row.median)} (${interval(row)})`;
+
+async function daily(network, asked) {
+  const path = route(network.name);
+  const [reply, { exceedances }] = await Promise.all([get(`${path}/forecast`, { horizon: asked.horizon }), get(`${path}/exceedance`)]);
+  const rows = reply.forecasts.filter((row) => row.depth_m === reply.forecasts[0].depth_m), chances = new Map();
+  for (const each of exceedances.filter((each) => each.threshold === asked.colour && each.daily.length >= reply.horizon)) {
+    chances.set(each.station_id, Math.max(each.daily[reply.horizon - 1], chances.get(each.station_id) ?? 0));
+  }
+  const scale = asked.colour ? colourScale("sequential", 0, 1, `Chance of ${asked.colour}`, { label: percent })
+    : colourScale(network.kind === "lake" ? "warm" : "diverging", -2, 2, "Against normal for the season, in standard deviations", { label: String });
+  const value = (row) => (asked.colour ? chances.get(row.station_id) : row.anomaly_sds);
+  const thresholds = [...new Set(exceedances.map((each) => each.threshold))].map((name) => [name, `Chance of ${name}`]);
+  return {
+    reply, scale, heading: quantity(reply),
+    inputs: [
+      slider("horizon", reply.horizon, reply.horizons, (days) => `${days} day${days > 1 ? "s" : ""} ahead: ${addDays(reply.reference_date, days)}`),
+      select("Colour by", "colour", [["", "Anomaly"], ...thresholds], asked.colour ?? ""),
+    ],
+    stations: stationsOf(rows.toSorted((a, b) => (value(b) ?? -9) - (value(a) ?? -9)), (row) => scale.colour(value(row)),
+      (row) => withInterval(row) + (asked.colour ? `, ${percent(value(row)) ?? "unknown"}` : "")),
+    ungauged: network.kind === "river" && (async (lat, lon) => {
+      const made = await get(`${path}/point`, { lat, lon, start: addDays(reply.reference_date, -30) });
+      const layout = { xaxis: axis(""), yaxis: axis("Departure from its mean level, m"), shapes: [divider(reply.reference_date)] };
+      return [made, plot("Level at the place", fan(made.forecasts, "valid_date"), layout)];
+    }),
+  };
+}
+
+async function flood(network, asked) {
+  const path = route(network.name), reply = await get(`${path}/forecast`);
+  const scale = spanning(reply.forecasts.map((row) => row.median), "Median annual maximum, m³/s");
+  return {
+    reply, scale, heading: "Next annual maximum, m³/s", inputs: [],
+    stations: stationsOf(reply.forecasts, (row) => scale.colour(row.median), withInterval),
+    async ungauged(latitude, longitude) {
+      const run = await get(`${path}/runs/${reply.run_id}`);
+      const terms = Object.values(run.diagnostics[reply.model].coefficients ?? {}).flatMap(Object.keys).filter((term) => term !== "intercept");
+      const names = [...new Set(terms.map((term) => term.replace(/^log(?:1p)?\((.*)\)$|^(.*)\^2$/, "$1$2")))];
+      const form = controls(names.map((name) => numberInput(name, `d.${name}`, asked[`d.${name}`])));
+      if (names.some((name) => !asked[`d.${name}`])) return [null, [h("p", {}, "Give the catchment's descriptors."), form]];
+      const descriptors = Object.fromEntries(names.map((name) => [name, Number(asked[`d.${name}`])]));
+      return get(`${path}/return-levels`, {}, { latitude, longitude, descriptors })
+        .then((made) => [made, [form, returnLevelCards(made)]], (error) => [null, [form, failure(error)]]);
+    },
+  };
+}
+
+async function runoff(network, asked, names) {
+  const path = route(network.name), reply = await get(`${path}/runoff`, { year: asked.year });
+  const scale = spanning(reply.features.map((each) => each.properties.mean), quantity(reply));
+  const extent = ({ geometry }) => {
+    const xs = geometry.coordinates.flat(3).filter((_, k) => k % 2 === 0);
+    return Math.max(...xs) - Math.min(...xs);
+  };
+  const next = reply.years.slice(-1).map((year) => [year + 1, `${year + 1} (to come)`]);
+  return {
+    reply, scale, heading: quantity(reply),
+    inputs: [select("Year", "year", [["", "Long-term mean"], ...next, ...reply.years.toReversed()], asked.year ?? "")],
+    // The largest first, so that a nested catchment lies on top of its parent.
+    stations: reply.features.toSorted((a, b) => extent(b) - extent(a)).map(({ id, geometry, properties }) =>
+      ({ id, name: names.get(id)?.name || id, geometry, colour: scale.colour(properties.mean), text: withInterval(properties) })),
+    async ungauged(lat, lon) {
+      const made = await get(`${path}/point`, { lat, lon }), [row] = made.forecasts;
+      return [made, h("p", { class: "coming" }, `${row.valid_date?.slice(0, 4) ?? "Long term"}: ${number(row.median)} m/year (90% within ${interval(row)})`)];
+    },
+  };
+}
+
+async function quality(network, asked) {
+  const path = route(network.name), { variable, limit } = asked;
+  const [reply, stations] = await Promise.all([get(`${path}/reaches`, { variable, limit }), get(`${path}/forecast`, { variable })]);
+  const scale = limit ? colourScale("sequential", 0, 1, `Chance of passing ${limit} ${unit(reply.unit)}`, { label: percent })
+    : spanning(reply.features.map((each) => each.properties.median), quantity(reply));
+  return {
+    reply, scale, heading: `${quantity(reply)}, ${reply.month.slice(0, 7)}`,
+    inputs: [select("Variable", "variable", reply.variables, reply.variable), numberInput(`Limit, ${unit(reply.unit)}`, "limit", limit)],
+    beneath: reply.features.map(({ id, geometry, properties }) =>
+      ({ geometry, colour: scale.colour(limit ? properties.probability : properties.median), title: `Reach ${id}: ${withInterval(properties)}` })),
+    stations: stationsOf(stations.forecasts, (row) => (limit ? "#fff" : scale.colour(row.median)), withInterval),
+    carried: { variable, limit },
+    async ungauged(lat, lon) {
+      const made = await get(`${path}/quality`, { lat, lon, variable, limit });
+      return [made, qualityPlot(made, limit)];
+    },
+  };
+}
+
+export async function mapTab(network, asked) {
+  const [settings, listed] = await Promise.all([get("v1/map"), get(`${route(network.name)}/stations`, { limit: 10000 })]);
+  const names = new Map(listed.features.map((feature) => [feature.id, { ...feature.properties, geometry: feature.geometry }]));
+  const made = await { lake: daily, river: daily, flood, runoff, quality }[network.kind](network, asked, names);
+  const shown = new Set(made.stations.map((station) => station.id));
+  const silent = [...names.values()].filter((each) => !shown.has(each.station_id))
+    .map((each) => ({ id: each.station_id, name: labelled(each), geometry: each.geometry, colour: "#aab4bd", text: "no forecast" }));
+  const stations = [...made.stations, ...silent].map((station) =>
+    ({ ...station, title: `${station.name}: ${station.text}`, href: link(network.name, station.id, made.carried) }));
+  const picked = made.ungauged && asked.lat && asked.lon ? [Number(asked.lon), Number(asked.lat)] : null;
+  const marks = [...(made.beneath ?? []), ...(network.kind === "runoff" ? stations : stations.toReversed())];
+  const drawn = map(network.name, marks, { tiles: settings.tiles, picked, pick: made.ungauged ? (lon, lat) => choose({ lat, lon }) : null });
+
+  const list = h("div");
+  function search(text) {
+    const hidden = (mark) => mark.id != null && !`${mark.name} ${mark.id}`.toLowerCase().includes(text.toLowerCase());
+    const found = stations.filter((station) => !hidden(station));
+    drawn.fade(hidden);
+    list.replaceChildren(found.length
+      ? table(["Station", "Median (90% interval)"], found.slice(0, 500).map((station) => [h("a", { href: station.href }, station.name), station.text]))
+      : h("p", {}, "No station matches."));
+  }
+  search("");
+  let place = made.ungauged && soft("Click any other place on the map for its forecast.");
+  if (picked) {
+    const [reply, content] = await made.ungauged(picked[1], picked[0]).catch((error) => [null, failure(error)]);
+    const own = reply?.warnings.filter((text) => !made.reply.warnings.includes(text)) ?? [];
+    place = card(`Ungauged place at ${picked[1]}, ${picked[0]}`, notice(own), content);
+    place.dataset.reveal = true;
+  }
+  const searchBox = h("label", {}, "Search", h("input", { type: "search", id: "search", input: (event) => search(event.target.value) }));
+  return [
+    caveats(made.reply), controls(made.inputs, searchBox),
+    h("div", { class: "beside" }, card(null, drawn, made.scale.legend, settings.tiles && soft(settings.tiles_attribution)), card(made.heading, list)),
+    place,
+  ];
+}

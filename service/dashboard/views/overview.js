@@ -1,0 +1,72 @@
+// Every network at a glance.
+import { get, link, optional, route } from "../api.js";
+import { ago, card, h, interval, number, pill, soft, unit, words } from "../dom.js";
+
+const ABOUT = {
+  flood: "Return levels at gauged and ungauged sites.",
+  runoff: "Annual runoff of catchments, past and future.",
+  quality: "Monthly water quality along the streams.",
+};
+export const isDaily = (network) => !(network.kind in ABOUT);
+
+export function alertPill({ status, current }) {
+  const count = current.filter((each) => each.status === "alert").length;
+  return {
+    alert: pill("bad", `${count} alert${count === 1 ? "" : "s"}`),
+    clear: pill("good", "No alerts"),
+    unknown: pill("doubt", "Alerts unknown"),
+    unwatched: pill("", "No alerts set up"),
+  }[status];
+}
+
+async function coming(network) {
+  if (!network.current_run) return `No forecast yet. Make one with: gaugecast run ${network.name}`;
+  if (!isDaily(network)) return ABOUT[network.kind];
+  const first = await get(`${route(network.name)}/forecast`);
+  const { forecasts } = await get(`${route(network.name)}/forecast`, { horizon: Math.min(network.kind === "lake" ? 7 : 3, first.horizons) });
+  const amount = (value) => h("b", {}, `${number(value)} ${unit(network.unit)}`);
+  if (network.kind === "lake") {
+    const [row] = forecasts;
+    return [amount(row.median), ` at ${row.depth_m} m on ${row.valid_date} (90% within ${interval(row)})`];
+  }
+  const top = forecasts.reduce((a, b) => (b.anomaly_sds > a.anomaly_sds ? b : a));
+  const high = forecasts.filter((row) => row.anomaly_sds > 1).length;
+  return [
+    top.anomaly_sds != null && [h("b", {}, `${high} of ${forecasts.length} gauges`), " well above normal. Highest: "],
+    h("a", { href: link(network.name, top.station_id) }, top.name || top.station_id),
+    ", ", amount(top.median), ` on ${top.valid_date} (90% within ${interval(top)})`,
+  ];
+}
+
+async function networkCard(network) {
+  const { name, latest_run: run, current_run: current } = network;
+  const [outlook, alerts] = await Promise.all([
+    coming(network).catch((error) => error.message),
+    isDaily(network) && optional(`${route(name)}/alerts`, { limit: 1 }),
+  ]);
+  const failing = network.sources.filter((source) => source.error);
+  const facts = [
+    isDaily(network) && ["Newest reading", network.newest_reading ? `${network.newest_reading}, ${ago(network.data_age_days)}` : "none"],
+    ["Last run", run ? h("a", { href: link(name, null, { tab: "runs" }) }, `${run.reference_date}, ${run.status}`) : "none"],
+    current && ["Model", current.default_model],
+  ];
+  return card(
+    h("a", { href: link(name, network.kind === "lake" && current ? (await get(`${route(name)}/stations`)).features[0].id : null) }, network.title),
+    soft(`${words(network.kind)} · ${network.stations} station${network.stations === 1 ? "" : "s"}`),
+    alerts && h("a", { href: link(name, null, { tab: "alerts" }) }, alertPill(alerts)),
+    current && (network.stale ? pill("doubt", "Out of date") : pill("good", "Up to date")),
+    run?.status === "failed" && pill("bad", "Last run failed"),
+    current && current.default_model !== network.default_model && pill("doubt", "Fallback model"),
+    failing.map((source) => pill("doubt", `Source ${source.name.slice(0, 20)} failing`)),
+    h("p", { class: "coming" }, outlook),
+    h("dl", {}, facts.filter(Boolean).map(([term, value]) => [h("dt", {}, term), h("dd", {}, value)])),
+    soft(network.attribution),
+  );
+}
+
+export async function overview() {
+  const { items } = await get("v1/networks");
+  const empty = card("No networks yet", h("p", {}, "Register one with ", h("code", {}, "gaugecast add"), ", or try ", h("code", {}, "gaugecast demo"), "."));
+  const dailyFirst = items.toSorted((a, b) => isDaily(b) - isDaily(a));
+  return [h("h1", {}, "Networks"), items.length ? h("div", { class: "cards" }, await Promise.all(dailyFirst.map(networkCard))) : empty];
+}
