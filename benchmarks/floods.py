@@ -93,7 +93,8 @@ def coefficients() -> None:
             .diagnostics
         )
         print(
-            f"\nThe fit took {time.monotonic() - began:.0f} s. Median trend: {found['trend_percent_a_decade']:.2f}% a decade."
+            f"\nThe fit took {time.monotonic() - began:.0f} s. "
+            f"Median trend: {found['trend_percent_a_decade']:.2f}% a decade."
         )
         if given:
             both = {"ours": found["coefficients"], "paper": _PAPER}

@@ -1,13 +1,17 @@
 import os
 import tempfile
 import uuid
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import psycopg
 import pytest
 from psycopg.conninfo import make_conninfo
+from support import MARKUP, add, append, free_port, run, running, wait_until_ready
 
 from gaugecast.environment import Environment
+from gaugecast.kind import DailyKind
+from gaugecast.kinds import KIND_NAMES, kind_named
 from gaugecast.store.database import open_database
 from gaugecast.store.embedded import EmbeddedPostgres
 
@@ -67,3 +71,47 @@ def database_url(new_database, monkeypatch, tmp_path):
 def engine(database_url):
     with open_database(Environment()) as database:
         yield database.engine
+
+
+@pytest.fixture(scope="session")
+def all_kinds(new_database, tmp_path_factory):
+    """The address of a database in which a small simulated network of each kind, named for it, has
+    been published. One river gauge has a name that is markup."""
+    url, today = new_database(), datetime.now(UTC)
+    last_day = today.date() - timedelta(days=1)
+    with open_database(Environment(database_url=url)) as database:
+        for kind in map(kind_named, KIND_NAMES):
+            folder = tmp_path_factory.mktemp(kind.name)
+            kind.write_demo(folder, last_day=last_day)
+            settings, stations = folder / "network.toml", folder / "stations.csv"
+            if kind.name == "lake":
+                quick = settings.read_text().replace(
+                    "first_every = 6", "first_every = 20\nhorizons = 10"
+                )
+                settings.write_text(
+                    f'models = ["gpbc-state", "persistence", "climatology"]\n{quick}'
+                )
+            if kind.name == "river":
+                stations.write_text(stations.read_text().replace("River 1, gauge 1", MARKUP))
+                append(
+                    folder / "maintenance.csv", "station_id,start", f"g01,{last_day - timedelta(9)}"
+                )
+            add(database.engine, folder, kind=kind.name, now=today)
+            for back in (2, 0) if isinstance(kind, DailyKind) else (0,):
+                assert (
+                    run(
+                        database.engine, last_day - timedelta(back), name=kind.name, now=today
+                    ).status
+                    == "published"
+                )
+    return url
+
+
+@pytest.fixture(scope="session")
+def served(all_kinds):
+    """The address of a real API process on that database."""
+    port = free_port()
+    variables = os.environ | {"GAUGECAST_DATABASE_URL": all_kinds}
+    with running("serve", "--port", port, "--no-worker", "--no-scheduler", env=variables):
+        wait_until_ready(url := f"http://127.0.0.1:{port}")
+        yield url

@@ -5,12 +5,13 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import httpx
 import numpy as np
 import pandas as pd
 
@@ -25,6 +26,7 @@ from workers.run import carry_out
 GAUGECAST = str(Path(sys.executable).with_name("gaugecast"))
 LAST_DAY = date(2021, 6, 30)
 NOW = datetime(2021, 7, 1, 12, tzinfo=UTC)
+MARKUP = "<img src=x onerror=alert(1)>"
 BASELINES_ONLY = 'models = ["persistence", "climatology"]\n'
 
 
@@ -112,6 +114,14 @@ def wait_for(condition, seconds=180):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.1)
     return result
+
+
+def wait_until_ready(url):
+    def ready():
+        with suppress(httpx.TransportError):
+            return httpx.get(f"{url}/readyz").is_success
+
+    wait_for(ready)
 
 
 def free_port():

@@ -98,7 +98,7 @@ def _jumps(
     least = np.clip(6 * usual, limits.jump, 0.8 * limits.impossible_jump)
     large = steps > least * np.sqrt(np.minimum(np.diff(days), 4))
     settled = 0
-    for i in np.flatnonzero(large | (steps > limits.impossible_jump)) + 1:
+    for i in (np.flatnonzero(large | (steps > limits.impossible_jump)) + 1).tolist():
         if i <= settled or accepted[i]:
             continue
         first = max(i - limits.memory, 0)

@@ -11,6 +11,7 @@ from gaugecast.errors import InputError
 from gaugecast.files.consistency import check_inputs
 from gaugecast.files.options import FileOptions, Files
 from gaugecast.files.shapes import shapefile_as_geojson
+from gaugecast.files.sheet import Sheet
 from gaugecast.files.table import Read, read_table
 from gaugecast.files.unpack import decoded, file_bytes
 from gaugecast.inputs import Inputs
@@ -64,18 +65,19 @@ def read_listed(
     kind: Kind,
     table_name: str,
     file_name: str,
-    content: bytes,
+    content: bytes | Sheet,
     options: FileOptions,
     listings: Mapping[str, pd.DataFrame],
+    most_bytes: int | None = None,
 ) -> Read:
     """A file of one of the kind's tables, read with what the tables of stations say about it."""
     table = kind.table(table_name)
     stations = listings.get(table.listed_in or "")
     if stations is None or stations.empty:
-        return read_table(table, file_name, content, options)
+        return read_table(table, file_name, content, options, (), most_bytes)
     if options.daily is None:
         options = options.model_copy(update={"daily": kind.daily_rule(table, stations)})
-    return read_table(table, file_name, content, options, list(stations["station_id"]))
+    return read_table(table, file_name, content, options, list(stations["station_id"]), most_bytes)
 
 
 def read_folder(kind: Kind, folder: Path | str, options: Files | None = None) -> Inputs:

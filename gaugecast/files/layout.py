@@ -79,12 +79,12 @@ def lay_out(
         _stack_wide(table, name, sheet, laid, spare, stations)
     if "station_id" in table.key and table.listed_in:
         _settle_station(name, laid, options, stations)
-    for column in table.columns:
-        if column.required and column.name not in laid.cells:
+    for column in (each.name for each in table.columns if each.required):
+        if column not in laid.cells:
             headers = ", ".join(header.strip()[:40] for header in sheet.headers[:30])
             raise InputError(
-                f"{name} has no column {column.name!r}; it has: {headers or 'none'}. Add or rename "
-                f"the column, or set files.{table.name}.columns.{column.name} to its header."
+                f"{name} has no column {column!r}; it has: {headers or 'none'}. Add or rename "
+                f"the column, or set files.{table.name}.columns.{column} to its header."
             )
     laid.cells = laid.cells.reset_index(drop=True)
     return laid

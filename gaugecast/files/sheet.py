@@ -23,7 +23,6 @@ from gaugecast.files.unpack import (
     MOST_UNPACKED_BYTES,
     check_limit,
     decoded,
-    open_archive,
     unpacked,
 )
 
@@ -47,11 +46,14 @@ class Sheet:
     faults: dict[int, str] = field(default_factory=dict)
 
 
-def read_sheet(name: str, content: bytes, score: Score, encoding: str | None = None) -> Sheet:
+def read_sheet(
+    name: str, content: bytes, score: Score, encoding: str | None = None, most: int | None = None
+) -> Sheet:
+    """`most` lowers the limit on its bytes when unpacked."""
     try:
-        content = unpacked(name, content)
+        content = unpacked(name, content, most)
         if content.startswith(b"PAR1"):
-            return _parquet(name, content)
+            return _parquet(name, content, most or MOST_UNPACKED_BYTES)
         if content.startswith(b"PK\x03\x04"):
             return _workbook(name, content, score)
         return _delimited(name, *decoded(name, content, encoding), score)
@@ -65,13 +67,13 @@ def read_sheet(name: str, content: bytes, score: Score, encoding: str | None = N
         ) from error
 
 
-def _parquet(name: str, content: bytes) -> Sheet:
+def _parquet(name: str, content: bytes, most: int) -> Sheet:
     file = parquet.ParquetFile(pa.BufferReader(content))
     about = file.metadata
     check_limit(name, about.num_rows, MOST_ROWS, "rows")
     size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-    size = max(size, 2 * about.num_rows * about.num_columns)
-    check_limit(name, size, MOST_UNPACKED_BYTES, "bytes when unpacked")
+    size = max(size, 8 * about.num_rows * about.num_columns)
+    check_limit(name, size, most, "bytes when unpacked")
     flat = [part.name for part in file.schema_arrow if not pa.types.is_nested(part.type)]
     cells = file.read(flat).to_pandas(ignore_metadata=True, date_as_object=False)
     return sheet_of(cells, "Parquet")
@@ -86,7 +88,6 @@ def sheet_of(frame: pd.DataFrame, format: str) -> Sheet:
 def _workbook(name: str, content: bytes, score: Score) -> Sheet:
     import openpyxl
 
-    open_archive(name, content)
     with warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
 

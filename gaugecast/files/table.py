@@ -35,9 +35,10 @@ class Read:
 def read_table(
     table: Table,
     name: str,
-    content: bytes,
+    content: bytes | Sheet,
     options: FileOptions = _DEFAULTS,
     stations: Sequence[str] = (),
+    most_bytes: int | None = None,
 ) -> Read:
     """The rows of `table` in a file called `name`. `stations` are the ids it may name, if known."""
     listed = set(stations)
@@ -49,22 +50,10 @@ def read_table(
         numbers = sum(bool(re.fullmatch(r"\s*-?\d+(\.\d+|-\d+-\d.*)\s*", cell)) for cell in row[:9])
         return max(2 * ours + (ours and wide) - min(numbers, 1), 0)
 
-    for reader in table.formats:
-        if sheet := reader(name, content):
-            return table_of(table, name, sheet, options, stations)
-    return table_of(
-        table, name, read_sheet(name, content, score, options.encoding), options, stations
-    )
-
-
-def table_of(
-    table: Table,
-    name: str,
-    sheet: Sheet,
-    options: FileOptions = _DEFAULTS,
-    stations: Sequence[str] = (),
-) -> Read:
-    return _Reader(table, name, sheet, options, stations).read()
+    if isinstance(content, bytes):
+        own_format = next(filter(None, (reader(name, content) for reader in table.formats)), None)
+        content = own_format or read_sheet(name, content, score, options.encoding, most_bytes)
+    return _Reader(table, name, content, options, stations).read()
 
 
 class _Reader:

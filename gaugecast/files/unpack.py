@@ -38,25 +38,26 @@ def file_bytes(path: Path) -> bytes:
         ) from error
 
 
-def open_archive(name: str, content: bytes) -> zipfile.ZipFile:
+def _open_archive(name: str, content: bytes, most: int) -> zipfile.ZipFile:
     """A member cannot be read beyond its stated size, so the stated sizes can be trusted."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     size = sum(member.file_size for member in archive.infolist())
-    check_limit(name, size, MOST_UNPACKED_BYTES, "bytes when unpacked")
+    check_limit(name, size, most, "bytes when unpacked")
     return archive
 
 
-def unpacked(name: str, content: bytes) -> bytes:
+def unpacked(name: str, content: bytes, most: int | None = None) -> bytes:
     """`content` out of gzip or zip. A workbook stays as it is."""
     check_limit(name, len(content), MOST_BYTES, "bytes")
+    most = most or MOST_UNPACKED_BYTES
     if content.startswith(b"\x1f\x8b"):
         # Measured first and kept only then, so that a bomb takes no memory.
-        _gunzip(name, content, None)
+        _gunzip(name, content, most, None)
         pieces: list[bytes] = []
-        _gunzip(name, content, pieces)
+        _gunzip(name, content, most, pieces)
         return b"".join(pieces)
     if content.startswith(b"PK\x03\x04"):
-        archive = open_archive(name, content)
+        archive = _open_archive(name, content, most)
         members = [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
         if "xl/workbook.xml" not in members:
             members = [m for m in members if m.startswith(_TABLE_MEMBERS)] or members
@@ -66,9 +67,9 @@ def unpacked(name: str, content: bytes) -> bytes:
     return content
 
 
-def _gunzip(name: str, content: bytes, pieces: list[bytes] | None) -> None:
+def _gunzip(name: str, content: bytes, most: int, pieces: list[bytes] | None) -> None:
     # Deflate packs at most 1,032 to 1, so a small file needs no measuring.
-    if pieces is None and len(content) < MOST_UNPACKED_BYTES // 1032:
+    if pieces is None and len(content) < most // 1032:
         return
     size = 0
     while content.strip(b"\0"):
@@ -79,7 +80,7 @@ def _gunzip(name: str, content: bytes, pieces: list[bytes] | None) -> None:
             if not (piece or content or stream.eof):
                 raise EOFError("it is cut off")
             size += len(piece)
-            check_limit(name, size, MOST_UNPACKED_BYTES, "bytes when unpacked")
+            check_limit(name, size, most, "bytes when unpacked")
             if pieces is not None:
                 pieces.append(piece)
         content = stream.unused_data

@@ -91,8 +91,8 @@ def read_cd3(name: str, content: bytes) -> Sheet | None:
     try:
         grid, *place = given["CENTROID NGR"]
         to_degrees = Transformer.from_crs(_GRIDS[grid.lower()], 4326)
-        latitude, longitude = to_degrees.transform(*map(float, place[:2]))
-    except (KeyError, ValueError, TypeError):
+        latitude, longitude = to_degrees.transform(float(place[0]), float(place[1]))
+    except (LookupError, ValueError):
         raise InputError(
             f"{name} has no CENTROID NGR of GB or Ireland. Correct that line."
         ) from None

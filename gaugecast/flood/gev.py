@@ -43,7 +43,7 @@ class Gev(NamedTuple):
         """The Gumbel variate ln(1 + ξz)/ξ, which is ∓∞ outside the support."""
         xi = np.where(np.abs(self.shape) < 1e-7, 1e-7, self.shape)
         with np.errstate(divide="ignore"):
-            return np.log1p(np.maximum(xi * (y - self.location) / self.scale, -1)) / xi
+            return np.log1p(np.maximum(xi * (np.asarray(y) - self.location) / self.scale, -1)) / xi
 
     def log_density(self, y: ArrayLike) -> Array:
         reduced = self._reduced(y)

@@ -81,7 +81,7 @@ class Flood(FittedKind):
             if len(years):
                 gev = fitted.gauged(name).gev(np.median(years))
                 # The median of n values has the share Beta((n + 1)/2, (n + 1)/2) below it.
-                shares = rng.beta(*[(len(years) + 1) / 2] * 2, gev.location.shape)
+                shares = rng.beta((len(years) + 1) / 2, (len(years) + 1) / 2, gev.location.shape)
                 made.append(Distribution.of_samples(gev.quantile(shares)[None]))
                 cases.append((name, "median_annual_maximum", np.median(flows)))
         table = pd.DataFrame(cases, columns=["station_id", "variable", "observed"])

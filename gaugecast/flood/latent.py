@@ -114,7 +114,7 @@ class Latent:
             )
             if len(fields := theta[size:]):
                 reduced = sites.reduced(theta)
-                cross = np.zeros((count, 2, near.shape[1], 2))
+                cross: Array = np.zeros((count, 2, near.shape[1], 2))
                 for part, (sd, range_km) in enumerate(np.exp(fields).reshape(2, 2)):
                     cross[:, part, :, part] = sd**2 * matern(distance, range_km)
                     covariance[:, part, part] = sd**2

@@ -1,5 +1,7 @@
 """Forward selection of descriptors by ten-fold cross-validation, for one parameter at a time."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
@@ -9,7 +11,7 @@ from gaugecast.flood.descriptors import parsed
 from gaugecast.flood.latent import matern
 from gaugecast.geography import distances_km
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 _FOLDS = 10
 _MOST_SITES = 1000
 _SITES_A_TERM = 8

@@ -12,7 +12,7 @@ from gaugecast.gp.ordering import maxmin_order, ordered_neighbours
 from gaugecast.gp.posterior import explore
 from gaugecast.gp.priors import log_pc_range, log_pc_sd
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 PARAMETERS = ("location", "scale", "shape", "trend")
 # Each sd is above these with probability 0.05.
 _NUGGET_BOUNDS = (1.0, 0.5, 0.2, 0.3)

@@ -15,7 +15,6 @@ from gaugecast.lake.namelist import lake_namelist
 from gaugecast.lake.tables import TABLES, WEATHER_NAMES
 
 _CYCLE = pd.date_range("2017-01-01", "2020-12-31 23:00", freq="h")
-_OBSERVED_DAYS = 730
 _SETTINGS = """\
 title = "Demo Reservoir (simulated)"
 attribution = "Simulated sensors. Weather: Falling Creek Reservoir, 2017-2020, as shipped with glm-py"
@@ -34,7 +33,7 @@ alert_probability = 0.5
 """
 
 
-def write_lake(folder: Path, last_day: date) -> None:
+def write_lake(folder: Path, last_day: date, days: int = 730) -> None:
     """The sensors are a run of GLM with murkier water and more wind than the forecasts assume,
     plus noise, so that there is a bias to learn."""
     hours = pd.date_range(end=f"{last_day} 23:00", periods=len(_CYCLE), freq="h", name="datetime")
@@ -53,12 +52,12 @@ def write_lake(folder: Path, last_day: date) -> None:
     }
     lake = lake_namelist(Inputs.of(TABLES, frames))
     lake["light"]["kw"], lake["meteorology"]["wind_factor"] = 0.75, 1.15
-    driving = weather.iloc[-24 * (_OBSERVED_DAYS + 366) : -24]
+    driving = weather.iloc[-24 * (days + 366) : -24]
     first_day = int(np.datetime64(driving.index[0].date()).astype(np.int64))
     scenario = Scenario(first_day, depths, np.full(len(depths), 8.0), driving.to_numpy())
-    truth = run_glm(find_binary(), lake, scenario, depths, "00utc", 300)[-_OBSERVED_DAYS:]
+    truth = run_glm(find_binary(), lake, scenario, depths, "00utc", 300)[-days:]
     noise = lfilter([1], [1, -0.7], np.random.default_rng(0).normal(0, 0.1, truth.shape), axis=0)
-    dates = pd.date_range(end=last_day, periods=_OBSERVED_DAYS, name="date")
+    dates = pd.date_range(end=last_day, periods=days, name="date")
     frames["observations"] = (
         pd.DataFrame(np.maximum(truth + noise, 0).round(2), dates, depths)
         .melt(var_name="depth_m", value_name="observation", ignore_index=False)

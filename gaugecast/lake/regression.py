@@ -1,11 +1,13 @@
 """A linear model whose coefficients vary smoothly with depth and horizon."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from gaugecast.lake.terms import Terms
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 _FOLDS = 8
 # The widths of each pooling, in the logarithm of the horizon and the root of the relative depth.
 _POOLINGS = ((0.7, 0.3), (0.2, 0.05))
@@ -40,7 +42,7 @@ def predicted_changes(terms: Terms, changes: Array, depths: Array) -> Array:
     ridge = _RIDGE * (lead**1.2)[:, None, None, None] * np.eye(size)
 
     def coefficients(sums: Array) -> Array:
-        beta = terms.prior[:, None]
+        beta: Array = terms.prior[:, None]
         for over_horizons, over_depths in _POOLINGS:
             pooled = _kernel(place, over_depths) @ sums.reshape(horizons, len(depths), -1)
             pooled = np.tensordot(_kernel(np.log(lead), over_horizons), pooled, 1).reshape(

@@ -1,6 +1,6 @@
 """Covariances along streams and through time, each a function of log parameters θ."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,12 +23,13 @@ def tail_down(apart: Separation, range_km: float) -> Array:
     return np.exp(-(apart.near + apart.far) / range_km)
 
 
-class Space(NamedTuple):
+@dataclass(frozen=True)
+class Space:
     """Between k and n places: their `separation`, whether they are the `same` station, and the
     products of their standardised `covariates`.
 
     θ is the sd of the nugget and the sd and range of a tail-down part. In full it goes on with those of
-    a tail-up and a Euclidean part, and the power p by which all sds fall with upstream area: a large
+    a tail-up and a Euclidean part, and the power p by which the nugget falls with upstream area: a large
     river is a mixture of many streams, and differs less from the next.
     """
 
@@ -38,13 +39,13 @@ class Space(NamedTuple):
 
     def __call__(self, theta: Array) -> Array:
         nugget, *parts = np.exp(theta[:7])
-        made = (nugget**2 + 1e-6) * self.same
+        made = (
+            nugget**2 * np.exp(-np.exp(theta[7:]).sum() * self.separation.size) + 1e-6
+        ) * self.same
         forms = tail_down, tail_up, lambda apart, range_km: np.exp(-apart.straight / range_km)
         for form, sd, range_km in zip(forms, parts[::2], parts[1::2], strict=False):
             made = made + sd**2 * form(self.separation, range_km)
-        return _FLAT * (1 + self.covariates) + made * np.exp(
-            -np.exp(theta[7:]).sum() * self.separation.size
-        )
+        return _FLAT * (1 + self.covariates) + made
 
     @classmethod
     def alone(cls, size: Array, covariates: Array) -> "Space":
@@ -66,7 +67,8 @@ class Space(NamedTuple):
         return float(self.separation.straight.mean()) + 0.1
 
 
-class Time(NamedTuple):
+@dataclass(frozen=True)
+class Time:
     """Between months `these` and `those`, counted from 1970, for a record of the months `fitted`.
 
     θ is the sd of a line and of a thin-plate spline, then perhaps that of a season, and the sd and

@@ -1,11 +1,13 @@
 """The multivariate additive model, by expectation-maximisation.
 
 The V variables at station i in month t are sᵢ + fₜ + e, with e ~ N(0, R). The effects s and f are
-Gaussian and integrated out. Within a group of variables, each has the covariance K(θ) ⊗ B.
+Gaussian and integrated out. Between variables v and v′, each has the covariance Bᵥᵥ′ Lᵥ Lᵥ′ᵀ, where Lᵥ is the
+Cholesky factor of the kernel at that variable's θ. With one θ for all, that is K ⊗ B.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +35,7 @@ class Visits(NamedTuple):
 
 
 class Effect(NamedTuple):
-    """Each variable's `theta` (V, ·), and B (V, V), which is zero between groups."""
+    """Each variable's `theta` (V, ·), and B (V, V), which is diagonal unless the effects are correlated."""
 
     theta: Array
     between: Array
@@ -63,17 +65,18 @@ def fit_mixed(
     correlated: bool,
 ) -> Mixed:
     """`covariates` (n, p) are all used, or else `choose`n among. Only a `full` model has every part of
-    the kernels and one group of all variables; R is diagonal unless `correlated`."""
+    the kernels, correlated effects and one spatial θ; R is diagonal unless `correlated`."""
     n, size = len(space.same), visits.values.shape[1]
-    groups = [np.arange(size)] if full else list(np.arange(size)[:, None])
+    singly = list(np.arange(size)[:, None])
+    groups = [np.arange(size)] if full else singly
     effects = [
         Effect(np.tile(kernel.start(full), (size, 1)), np.eye(size)) for kernel in (space, time)
     ]
     chosen = [] if choose else list(range(covariates.shape[1]))
     values, errors = visits.values.copy(), np.diag(_within_stations(visits))
     for sweep in range(_SWEEPS + 1):
-        space = space._replace(covariates=covariates[:, chosen] @ covariates[:, chosen].T)
-        mean, covariance = _effects_given(visits, values, errors, (space, time), effects, groups)
+        space = replace(space, covariates=covariates[:, chosen] @ covariates[:, chosen].T)
+        mean, covariance = _effects_given(visits, values, errors, (space, time), effects)
         if sweep == _SWEEPS:
             break
         errors, values = _errors_given(visits, values, errors, mean, covariance, n)
@@ -81,8 +84,8 @@ def fit_mixed(
         second = covariance + np.multiply.outer(mean, mean)
         moments = second[:n, :, :n], second[n:, :, n:]
         effects = [
-            _refitted(*parts, groups, errors)
-            for parts in zip((space, time), effects, moments, strict=True)
+            _refitted(space, effects[0], moments[0], groups, errors, full),
+            _refitted(time, effects[1], moments[1], singly, errors, full),
         ]
         if choose and sweep < 3:
             chosen += _next_covariate(space, effects[0], moments[0], groups, covariates, chosen)
@@ -114,20 +117,17 @@ def _effects_given(
     errors: Array,
     kernels: tuple[Space, Time],
     effects: Sequence[Effect],
-    groups: list[Rows],
 ) -> tuple[Array, Array]:
     n, size = len(kernels[0].same), values.shape[1]
     count = n + len(kernels[1].these)
     precision, pull = np.zeros((count, count, size, size)), np.zeros((count, size))
+    kernel: Any
     for kernel, effect, rows in zip(
         kernels, effects, (np.arange(n), np.arange(n, count)), strict=True
     ):
-        for group in groups:
-            inverses = (
-                np.linalg.inv(kernel(effect.theta[group[0]])),
-                np.linalg.inv(effect.between[np.ix_(group, group)]),
-            )
-            precision[np.ix_(rows, rows, group, group)] += np.multiply.outer(*inverses)
+        whiteners = _whiteners(kernel, effect.theta)
+        products = np.tensordot(whiteners, whiteners, (1, 1)).transpose(1, 3, 0, 2)
+        precision[np.ix_(rows, rows)] = products * np.linalg.inv(effect.between)
     for rows, seen in _patterns(values):
         weight = np.zeros((size, size))
         weight[np.ix_(seen, seen)] = np.linalg.inv(errors[np.ix_(seen, seen)])
@@ -181,34 +181,42 @@ def _deviance(covariance: Array, moments: Array) -> float:
     )
 
 
-def _between(covariance: Array, moments: Array, errors: Array) -> Array:
-    """The best B for `moments` (m, V, m, V). With many variables it is shrunk towards a multiple of R."""
-    count, size = moments.shape[:2]
-    scatter = np.einsum("ij,iajb->ab", np.linalg.inv(covariance), moments, optimize=True)
-    weight = 0.25 * (size - 1)
-    target = errors * np.median(np.diag(scatter) / np.diag(errors)) / count
-    return (scatter + weight * target) / (count + weight) + 1e-9 * np.eye(size)
+def _whiteners(kernel: Space | Time, theta: Array) -> Array:
+    """Each variable's L⁻¹, (V, m, m)."""
+    return np.linalg.inv(np.linalg.cholesky([kernel(own) for own in theta]))
 
 
 def _refitted(
-    kernel: Space | Time, effect: Effect, moments: Array, groups: list[Rows], errors: Array
+    kernel: Space | Time,
+    effect: Effect,
+    moments: Array,
+    groups: list[Rows],
+    errors: Array,
+    correlated: bool,
 ) -> Effect:
-    theta, between = effect.theta.copy(), np.zeros_like(errors)
+    """From the effect's second `moments` (m, V, m, V), with one θ for each of `groups`."""
+    theta, (count, size) = effect.theta.copy(), moments.shape[:2]
     for group in groups:
 
         def cost(x: Array, own: Array = moments[:, group, :, group]) -> float:
             return _deviance(kernel(x), own) / 2 - kernel.log_prior(x)
 
         bounds = [(value - 5, value + 4) for value in kernel.start(True)[: theta.shape[1]]]
-        bounds[7:] = [(-7, -0.5)] * len(bounds[7:])
+        bounds[7:] = [(-7, -0.2)] * len(bounds[7:])
         theta[group] = minimize(
             cost, theta[group[0]], bounds=bounds, options={"maxiter": 6, "eps": 1e-5}
         ).x
-        block = np.ix_(group, group)
-        between[block] = _between(
-            kernel(theta[group[0]]), moments[:, group][..., group], errors[block]
-        )
-    return Effect(theta, between)
+    whiteners = _whiteners(kernel, theta)
+    scatter = np.einsum("aki,iajb,bkj->ab", whiteners, moments, whiteners, optimize=True)
+    if not correlated:
+        return Effect(theta, np.diag(np.diag(scatter) / count + 1e-9))
+    # Many variables have more correlations than the data can show, so those lean on the errors'.
+    weight, ratio = 0.25 * (size - 1), np.sqrt(np.diag(scatter) / count / np.diag(errors))
+    return Effect(
+        theta,
+        (scatter + weight * errors * np.outer(ratio, ratio)) / (count + weight)
+        + 1e-9 * np.eye(size),
+    )
 
 
 def _next_covariate(
@@ -220,7 +228,7 @@ def _next_covariate(
     chosen: list[int],
 ) -> list[int]:
     def deviance(added: Array) -> float:
-        kernel = space._replace(covariates=space.covariates + np.outer(added, added))
+        kernel = replace(space, covariates=space.covariates + np.outer(added, added))
         return sum(_deviance(kernel(effect.theta[g[0]]), moments[:, g, :, g]) for g in groups)
 
     scores = {k: deviance(column) for k, column in enumerate(covariates.T) if k not in chosen}

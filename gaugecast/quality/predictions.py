@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import fields
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,8 @@ class Targets(NamedTuple):
     doubt: Array
 
     def take(self, rows: Rows) -> "Targets":
-        return Targets(
-            Places(*(part[rows] for part in self.places)), *(part[rows] for part in self[1:])
-        )
+        places = Places(self.places.reach[rows], self.places.fraction[rows])
+        return Targets(places, self.covariates[rows], self.station[rows], self.doubt[rows])
 
 
 class Predictions:
@@ -118,7 +118,7 @@ class Predictions:
         # Weights on the effects of every variable, which are (count, V).
         weights = np.zeros((len(targets.station), len(months), count, size))
         known, variance = np.zeros((2, *weights.shape[:2]))
-        for (row, step), _ in np.ndenumerate(known):
+        for row, step in product(range(len(known)), range(len(months))):
             share, known[row, step], variance[row, step], earlier = self._error(
                 targets.station[row], months[step], column
             )
@@ -126,14 +126,13 @@ class Predictions:
                 spatial[row] * share,
                 temporal[step] * share,
             )
-            variance[row, step] += (
-                share
-                @ (
-                    spatial_rest[row] * state["space_between"]
-                    + temporal_rest[step] * state["time_between"]
+            for rest, name in (
+                (spatial_rest[row], "space_between"),
+                (temporal_rest[step], "time_between"),
+            ):
+                variance[row, step] += (
+                    (share * np.sqrt(rest)) @ state[name] @ (share * np.sqrt(rest))
                 )
-                @ share
-            )
             if earlier:
                 visit, memory = earlier
                 weights[

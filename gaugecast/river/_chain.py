@@ -7,12 +7,13 @@ the gauge itself, padded in front with -1; `gaps` (n, m + 1, m + 1) are their di
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from gaugecast.gp.compiling import cached_kernel
 
 Array = NDArray[np.float64]
 Rows = NDArray[np.int64]
-_compiled = njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"})
+_compiled = cached_kernel(nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 
 @_compiled

@@ -57,11 +57,9 @@ class RiverForecaster:
         completed[:, -len(window.dates) :] = field.anomalies + field.means[:, None]
         rain = np.nan_to_num(history.rain.at(history.points))[:, 1:]
         ensemble = forecast_rain(night.inputs, night.reference_date, settings.horizons)
-        ahead = ensemble and rain_scenarios(
-            rain, ensemble.at(window.points), settings.horizons, rng
-        )
-        if not rain.any():
-            ahead = None
+        ahead = None
+        if ensemble and rain.any():
+            ahead = rain_scenarios(rain, ensemble.at(window.points), settings.horizons, rng)
         gauges = forecast_gauges(history, completed, rain, ahead, settings.horizons, rng)
         if gauges.skill[0] > _WORST_SKILL and gauges.typical_error > 1e-3:
             raise FitError(

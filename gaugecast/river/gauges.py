@@ -1,6 +1,7 @@
 """The default river forecast at gauges: shrunk regressions, with a spread learnt out of sample."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,7 +68,7 @@ def forecast_gauges(
     members = 1 if rain_ahead is None else rain_ahead.shape[1]
     tonight = np.empty((n, horizons, members))
 
-    def fit(rows: NDArray[np.int64], rng: np.random.Generator) -> tuple[Array, ...]:
+    def fit(rows: NDArray[np.int64], rng: np.random.Generator) -> tuple[NDArray[Any], ...]:
         made = cases(rows)
         beta, predicted = fit_gauges(made, prior)
         last = np.repeat(made.x[..., -1:], members, axis=-1)

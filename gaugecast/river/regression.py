@@ -4,13 +4,14 @@
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gaugecast.river.terms import SLOW_TERMS
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 Single = NDArray[np.float32]
 _FOLDS = 5
 _EM_STEPS = 6

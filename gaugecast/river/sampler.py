@@ -148,7 +148,7 @@ class _Chain:
         bounds = [(-50, 50), (-50, 50), self._bounds]
         searches = [
             minimize(lambda t: cost(t) / e.size, [*variances, length], bounds=bounds, tol=1e-11)
-            for length in np.linspace(*self._bounds, 7)[1::2]
+            for length in np.linspace(self._bounds[0], self._bounds[1], 7)[1::2]
         ]
         mode = min(searches, key=lambda search: search.fun).x
         h = 4e-4 * np.eye(3)

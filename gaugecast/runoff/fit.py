@@ -87,7 +87,8 @@ class RunoffFitter(Fitter):
             np.nan_to_num(np.append(areal["year"], points["year"]), nan=LONG_TERM).astype(int),
             values,
             np.append(areal["sd"].fillna(AREAL_ERROR * runoff) ** 2, _point_variances(points)),
-            *(self._state[name] for name in ("rungs", "is_point")),
+            self._state["rungs"],
+            self._state["is_point"],
             np.array(max(np.abs(values).mean(), 1e-3)),
         )
 
@@ -95,20 +96,35 @@ class RunoffFitter(Fitter):
         seen, level = self._seen, float(self._seen.level)
         spread = max(seen.values.std(), 0.1 * level)
         extent = max(float(np.linalg.norm(np.ptp(self._state["nodes"], axis=0))), 10)
-        start = [spread / 1.5, extent / 8, spread / 3, extent / 2, spread / 4, 0.8, 0.8]
+        means = np.bincount(seen.site, seen.values) / np.maximum(np.bincount(seen.site), 1)
+        repeats = len(seen.site) - len(np.unique(seen.site))
+        yearly_spread = np.sqrt(
+            (((seen.values - means[seen.site]) ** 2).sum() + spread**2) / (repeats + 1)
+        )
+        start = [
+            spread / 1.5,
+            extent / 8,
+            yearly_spread / 2,
+            extent / 2,
+            yearly_spread / 2,
+            0.8,
+            0.8,
+        ]
         wetness = np.empty((0, 4))
         if model == "two-field-scaled":
             start += [spread / 4, 4]
             supports, sites = supports_in(self._state), np.unique(seen.site)
-            means = np.bincount(seen.site, seen.values)[sites] / np.bincount(seen.site)[sites]
             centres = [supports[site].weights @ supports[site].nodes for site in sites]
-            wetness = np.column_stack([centres, means / level, np.full(len(sites), extent / 16)])
+            # Smooth, or it would hand each gauge's own mean back to the model.
+            wetness = np.column_stack(
+                [centres, means[sites] / level, np.full(len(sites), max(extent / 16, 60))]
+            )
             yearly = rungs_among([scaled(support, wetness) for support in supports])
             seen = replace(seen, rungs=np.concatenate([seen.rungs, yearly[:, :, None]], axis=2))
 
         def log_density(theta: Array) -> float:
             return Conditioned(seen, Theta(*np.exp(theta))).log_likelihood + log_prior(
-                theta, spread, level, extent
+                theta, spread, yearly_spread, extent
             )
 
         with threadpool_limits(1, "blas"):

@@ -116,7 +116,7 @@ class Grid:
         if np.prod(np.ptp(np.reshape(shape.bounds, (2, 2)), axis=0) / side + 1) > 20 * _MOST_CELLS:
             raise too_large
         shapely.prepare(shape)
-        cells, level, nodes, areas = _covering(shape, side), 0, [], []
+        cells, level, nodes, areas = _covering(shape, side), 0, list[Array](), list[Array]()
         while len(cells):
             boxes = _boxes(cells, side)
             touched = shapely.intersects(shape, boxes)

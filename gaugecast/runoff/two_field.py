@@ -44,9 +44,16 @@ class Theta(NamedTuple):
         return self.yearly_sd**2 * field + self.year_mean_sd**2 * rungs[..., -1, -1]
 
 
-def log_prior(theta: Array, spread: float, level: float, extent: float) -> float:
-    """The paper's PC priors, which suit Voss, scaled to the data's spread and extent."""
-    sds = {0: 2.5 * spread, 2: 2.5 * spread, 4: level, 5: 1.5, 6: 1.5, 7: spread}
+def log_prior(theta: Array, spread: float, yearly_spread: float, extent: float) -> float:
+    """The paper's PC priors, which suit Voss, scaled to the data's spreads and extent."""
+    sds = {
+        0: 2.5 * spread,
+        2: 1.5 * yearly_spread,
+        4: 1.5 * yearly_spread,
+        5: 1.5,
+        6: 1.5,
+        7: spread,
+    }
     ranges = {1: min(extent / 10, 10), 3: min(extent / 10, 10), 8: 1}
     return sum(
         log_pc_sd(value, sds[k], 0.1) if k in sds else log_pc_range(value, ranges[k], 0.1)
@@ -106,6 +113,7 @@ class Conditioned:
         known = np.linalg.solve(self._system, self._precision)
         means, variances = np.empty((2, len(own), len(years)))
         for column, year in enumerate(years.tolist()):
+            mean: float | Array
             mean, variance, gain = (
                 self._level,
                 theta.climate(own) + self._level**2,

@@ -116,7 +116,10 @@ def find_forecast(
 
 
 def read_sensors(
-    connection: sa.Connection, forecast: Published | sa.Row[Any], *, station_id: str | None = None
+    connection: sa.Connection,
+    forecast: Published | sa.Row[*tuple[Any, ...]],
+    *,
+    station_id: str | None = None,
 ) -> Sensors:
     table = sensor_forecasts.c
     sent = [sa.func.array_send(column) for column in (table.mean, table.sd, table.quantiles)]
