@@ -271,6 +271,7 @@ class Stored(BaseModel):
     new: int = Field(examples=[1])
     revised: int = Field(examples=[0])
     unchanged: int = Field(examples=[0])
+    rejected: list[str] = Field(description="Lines left out, where the network skips bad rows")
 
 
 class Problem(BaseModel):

@@ -5,20 +5,22 @@ from typing import Annotated
 
 import pandas as pd
 import sqlalchemy as sa
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Body, Depends, Query
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field
 
 from gaugecast.errors import InputError
 from gaugecast.files.consistency import check_listed
+from gaugecast.files.folder import read_listed
+from gaugecast.files.options import FileOptions
 from gaugecast.files.sheet import sheet_of
-from gaugecast.files.table import table_of
 from gaugecast.store.forecasts import find_forecast, read_state
-from gaugecast.store.inputs import Added, check_station, read_readings, read_stations, store_inputs
+from gaugecast.store.inputs import Added, check_station, read_listings, read_readings, store_inputs
 from gaugecast.store.networks import Network
 from service import replies, views
 from service.api.parameters import Connection, Level, Now, Paging, StationId, TheNetwork, write_key
 
 router = APIRouter(tags=["observations"])
+_MOST_UNPACKED_BYTES = 2**24
 
 
 @router.get("/networks/{network}/stations/{station_id:path}/observations")
@@ -100,20 +102,51 @@ class Reading(BaseModel):
 
 
 class Readings(BaseModel):
-    observations: list[Reading] = Field(min_length=1, max_length=100_000)
+    observations: list[Reading] = Field(min_length=1, max_length=50_000)
 
 
-@router.post("/networks/{network}/observations", dependencies=[Depends(write_key)])
+@router.post(
+    "/networks/{network}/observations",
+    dependencies=[Depends(write_key)],
+    openapi_extra={
+        "requestBody": {
+            "content": {"text/csv": {"example": "station_id,date,level_m\n09001,2020-07-02,1.4\n"}}
+        }
+    },
+)
 def add_observations(
-    connection: Connection, network: TheNetwork, body: Readings, now: Now
+    connection: Connection,
+    network: TheNetwork,
+    body: Annotated[Readings | bytes, Body()],
+    now: Now,
+    table: Annotated[
+        str | None, Query(description="For a file: its table; by default the readings")
+    ] = None,
 ) -> replies.Stored:
-    """Store daily readings, all or none. A new value for a stored day revises it."""
-    table = network.daily_kind.readings
-    cells = pd.DataFrame([reading.model_dump(mode="json") for reading in body.observations])
-    cells = cells.rename(columns={"value": table.values[0]})
-    rows = table_of(table, "The list of observations", sheet_of(cells, "JSON")).rows
-    check_listed(table, rows, read_stations(connection, network))
-    stored = store_inputs(connection, network, None, {table.name: rows}, {}, now=now)
-    added = stored.get(table.name, Added(0, 0))
-    unchanged = len(rows) - added.new - added.revised
-    return replies.Stored(new=added.new, revised=added.revised, unchanged=unchanged)
+    """Store readings, all or none: as JSON, or as any file that the network's folder could hold. A
+    new value for a stored day revises it."""
+    kind, listings = network.kind, read_listings(connection, network)
+    chosen = kind.table(table) if table and isinstance(body, bytes) else network.daily_kind.readings
+    if not chosen.clock:
+        raise InputError(
+            f"{chosen.name} is no series, and cannot be sent. Change it in the folder."
+        )
+    if isinstance(body, bytes):
+        options = network.config.files.of(chosen.name)
+        read = read_listed(
+            kind, chosen.name, "The file", body, options, listings, _MOST_UNPACKED_BYTES
+        )
+    else:
+        cells = pd.DataFrame([reading.model_dump(mode="json") for reading in body.observations])
+        sheet = sheet_of(cells.rename(columns={"value": chosen.values[0]}), "JSON")
+        read = read_listed(
+            kind, chosen.name, "The list of observations", sheet, FileOptions(), listings
+        )
+    if chosen.listed_in:
+        check_listed(chosen, read.rows, listings[chosen.listed_in])
+    stored = store_inputs(connection, network, None, {chosen.name: read.rows}, {}, now=now)
+    added = stored.get(chosen.name, Added(0, 0))
+    unchanged = len(read.rows) - added.new - added.revised
+    return replies.Stored(
+        new=added.new, revised=added.revised, unchanged=unchanged, rejected=read.rejected
+    )

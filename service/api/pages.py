@@ -35,7 +35,8 @@ def add_pages(app: FastAPI) -> None:
     environment = app.state.environment
     tiles = urlsplit(environment.map_tiles)
     images = f" {tiles.scheme}://{tiles.netloc}" if tiles.netloc else ""
-    policy = f"default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:{images}; base-uri 'none'"
+    policy = "default-src 'self'; style-src 'self' 'unsafe-inline'; "
+    policy += f"img-src 'self' data: blob:{images}; base-uri 'none'"
     headers = {
         "Content-Security-Policy": policy,
         "Cache-Control": "no-cache",

@@ -44,7 +44,9 @@ def report_as_problems(app: FastAPI) -> None:
     @app.exception_handler(RequestValidationError)
     def bad_request(_: Request, error: RequestValidationError) -> Response:
         faults = [
-            f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" for fault in error.errors()[:10]
+            f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
+            for fault in error.errors()[:10]
+            if fault["type"] != "bytes_type"
         ]
         return problem(422, f"{'; '.join(faults)}. /docs describes each route.")
 

@@ -37,6 +37,7 @@ def backtest(
     horizons: Annotated[int | None, typer.Option(help="Days ahead to forecast.")] = None,
     model: Models = None,
     out: Out = None,
+    report: Annotated[Path | None, typer.Option(help="An HTML file for a page of plots.")] = None,
 ) -> None:
     """Forecast past reference dates, and print scores beside the baselines."""
     from gaugecast.cache import FolderCache
@@ -49,6 +50,7 @@ def backtest(
         raise InputError(f"A {kind} network has no daily forecasts to backtest. Use crossval.")
     dates = trials.reference_dates(first, last, every)
     _check_writable(out)
+    _check_writable(report)
     config, inputs = _read(network_kind, folder)
     settings = config.settings(network_kind, **({} if horizons is None else {"horizons": horizons}))
     models = model or network_kind.models[:1]
@@ -64,6 +66,17 @@ def backtest(
             progress=progress,
         )
     _report(trial, models, out, network_kind.unit, groups=("horizon", "depth_m"))
+    if report:
+        from gaugecast.verify.scores import shared_cases
+        from service.report import report_html
+
+        if (cases := shared_cases(trial.cases)).empty:
+            raise InputError(
+                "There are no scores to report. Choose dates whose horizons were observed."
+            )
+        title = f"Backtest of {config.title or folder.resolve().name}, {first} to {last}"
+        notes = ["The readings are simulated." * config.simulated, *trial.notes, config.credit]
+        report.write_text(report_html(cases, title, network_kind.unit, notes), "utf-8")
 
 
 @commands.command()
@@ -113,7 +126,7 @@ def _read(kind: "Kind", folder: Path) -> tuple["NetworkConfig", "Inputs"]:
 def _check_writable(out: Path | None) -> None:
     """Before the work, not after it."""
     if out and (out.is_dir() or not os.access(out if out.exists() else out.parent, os.W_OK)):
-        raise InputError(f"--out {out} cannot be written. Name a file in a folder that exists.")
+        raise InputError(f"{out} cannot be written. Name a file in a folder that exists.")
 
 
 def _report(
@@ -133,7 +146,8 @@ def _report(
         print("Nothing was observed on the predicted days, so there are no scores.")
         return
     print(
-        f"Scores in {unit or 'their own units'}, on the cases that every model predicted. Lower scores are better."
+        f"Scores in {unit or 'their own units'}, on the cases that every model predicted. "
+        "Lower scores are better."
     )
     for group in groups:
         if cases[group].nunique() > (group == "variable"):

@@ -39,7 +39,7 @@ export const interval = (row) => `${number(row.lower)} to ${number(row.upper)}`;
 export function number(value) {
   if (value == null) return null;
   const size = Math.abs(value);
-  return value.toFixed(size >= 100 ? 0 : size >= 10 ? 1 : size >= 0.1 ? 2 : 3);
+  return value.toFixed(size >= 100 ? 0 : size >= 10 ? 1 : size >= 0.1 || size === 0 ? 2 : 3);
 }
 
 export function addDays(day, count) {

@@ -17,7 +17,7 @@ export function colourScale(ramp, low, high, title, { log = false, label = numbe
     return `color-mix(in srgb, ${stops[k + 1]} ${100 * (at - k)}%, ${stops[k]})`;
   };
   const bar = h("span", { class: "ramp", style: `background: linear-gradient(90deg, ${stops})` });
-  return { colour, legend: h("div", { class: "legend" }, `${title}:`, label(low), bar, label(high)) };
+  return { colour, legend: h("div", { class: "legend" }, h("span", {}, `${title}:`), h("span", {}, label(low)), bar, label(high)) };
 }
 
 const project = ([longitude, latitude]) => [

@@ -17,7 +17,8 @@ from workers.webhooks import send_alerts
 NOW = datetime.now(UTC)
 TODAY = NOW.date()
 RIVER = "/v1/networks/river"
-WATCH = '[[thresholds]]\nname = "flood"\nstation_id = "001"\nabove = 1.6\nwithin_days = 2\nalert_probability = 0.5\n'
+WATCH = '[[thresholds]]\nname = "flood"\nstation_id = "001"\nabove = 1.6\n'
+WATCH += "within_days = 2\nalert_probability = 0.5\n"
 
 
 def night(engine, back):

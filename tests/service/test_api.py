@@ -181,9 +181,9 @@ def test_posted_readings_are_stored_whole_and_a_revision_keeps_the_earlier_value
         return writer.post(f"{RIVER}/observations", json={"observations": rows})
 
     assert post(("002", 5), ("nobody", 1)).status_code == 422
-    assert post(("002", 2.5)).json() == {"new": 1, "revised": 0, "unchanged": 0}
-    assert post(("002", 2.5)).json() == {"new": 0, "revised": 0, "unchanged": 1}
-    assert post(("002", 2.6)).json() == {"new": 0, "revised": 1, "unchanged": 0}
+    assert post(("002", 2.5)).json() == {"new": 1, "revised": 0, "unchanged": 0, "rejected": []}
+    assert post(("002", 2.5)).json() == {"new": 0, "revised": 0, "unchanged": 1, "rejected": []}
+    assert post(("002", 2.6)).json() == {"new": 0, "revised": 1, "unchanged": 0, "rejected": []}
     old, new = writer.get(f"{GAUGE}/observations?start=2021-07-01&revisions=1").json()["items"]
     assert [(row["value"], row["superseded"]) for row in (old, new)] == [(2.5, True), (2.6, False)]
     assert old["arrived_at"] < new["arrived_at"]
@@ -194,3 +194,24 @@ def test_a_requested_run_is_queued(writer):
     assert reply.status_code == 202
     assert writer.get(reply.headers["location"]).json()["status"] == "queued"
     assert writer.post(f"{RIVER}/runs", json={"reference_date": "2999-01-01"}).status_code == 422
+
+
+def test_an_uploaded_file_goes_through_the_reader_of_folders(writer):
+    content = "Datum;001 (cm);002 (cm)\n01.07.2021;150,5;\n30.06.2021;;250\n".encode("utf-16")
+    assert (
+        writer.post(
+            f"{RIVER}/observations", content=content, headers={"Content-Type": "text/csv"}
+        ).json()["new"]
+        == 1
+    )
+    assert writer.get(f"{RIVER}/stations/001/observations").json()["items"][0]["value"] == 1.505
+
+
+def test_a_reply_is_reused_by_its_etag_until_something_is_published(writer, engine):
+    run(engine, LAST_DAY - timedelta(days=1))
+    first = writer.get(f"{GAUGE}/forecast")
+    known = {"If-None-Match": first.headers["etag"]}
+    assert first.headers["content-encoding"] == "gzip"
+    assert writer.get(f"{GAUGE}/forecast", headers=known).status_code == 304
+    run(engine)
+    assert writer.get(f"{GAUGE}/forecast", headers=known).json()["reference_date"] == "2021-06-30"

@@ -4,9 +4,11 @@ from zoneinfo import ZoneInfo
 
 from support import BASELINES_ONLY, LAST_DAY, NOW, add, all_runs, append, network, run, write_river
 
+from gaugecast.kinds import kind_named
 from gaugecast.store import runs
 from service.scheduler import tick
 from workers.queue import defer_run, queue_depth
+from workers.run import carry_out
 
 DAY = timedelta(days=1)
 YEARS_LATER = NOW.replace(year=2025)
@@ -73,3 +75,18 @@ def test_a_job_is_queued_with_its_run_or_not_at_all(engine, tmp_path):
         assert queue_depth(connection) == {"run": 1}
         connection.rollback()
         assert queue_depth(connection) == {}
+
+
+def test_a_fitted_kind_is_run_again_only_when_its_inputs_change(engine, tmp_path):
+    kind_named("quality").write_demo(tmp_path, last_day=LAST_DAY)
+    add(engine, tmp_path, kind="quality")
+    for line in (None, None, "sodium,q01,2021-06-15,30,mg/L", None):
+        if line:
+            append(tmp_path / "samples.csv", line)
+            add(engine, tmp_path, kind="quality")
+        tick(engine, NOW)
+        carry_out(engine, all_runs(engine, "quality")[0].id, now=NOW)
+    assert [(run.version, run.status) for run in all_runs(engine, "quality")] == [
+        (2, "published"),
+        (1, "published"),
+    ]

@@ -66,9 +66,12 @@ def test_the_demo_serves_every_address_it_prints(tmp_path, monkeypatch):
             printed += line
         replies = {url: httpx.get(url, timeout=60) for url in re.findall(r"http://\S+", printed)}
     assert all(reply.is_success for reply in replies.values())
-    lake, river = (reply.json() for url, reply in replies.items() if url.endswith("/forecast"))
+    lake, river, *fitted = (
+        reply.json() for url, reply in replies.items() if url.endswith("/forecast")
+    )
+    assert len(fitted) == 3
     assert max(row["horizon"] for row in lake["forecasts"]) == 30
-    for reply in (lake, river):
+    for reply in (lake, river, *fitted):
         assert not reply["stale"]
         assert "simulated" in reply["warnings"][0]
         assert not any("Fallback" in warning for warning in reply["warnings"])

@@ -13,9 +13,9 @@ from gaugecast.kinds import kind_named
 from gaugecast.store import runs
 from gaugecast.store.forecasts import find_forecast, read_sensors
 from gaugecast.store.schema import forecasts
-from workers.queue import queue_depth
+from workers.queue import jobs, queue_depth
 from workers.recovery import recover_runs
-from workers.run import carry_out
+from workers.run import carry_out, fill_backlog
 
 
 def served(engine, name="river", **which):
@@ -115,3 +115,28 @@ def test_recovery_leaves_a_live_run_alone_and_gives_up_on_one_that_keeps_dying(e
         pass
     recover_runs(engine, patience=timedelta(0))
     assert "Given up after 5 attempts" in all_runs(engine)[0].error
+
+
+def test_runs_older_than_keep_days_are_deleted(engine, tmp_path):
+    add(engine, write_river(tmp_path, config='keep_days = 3\nmodels = ["persistence"]'))
+    for back in (4, 3, 0):
+        run(engine, LAST_DAY - timedelta(back))
+    assert [(LAST_DAY - each.reference_date).days for each in all_runs(engine)] == [0, 3]
+
+
+def test_a_lakes_backlog_is_queued_in_parts_and_deepens_its_history(engine, tmp_path):
+    kind_named("lake").write_demo(tmp_path, last_day=LAST_DAY)
+    (tmp_path / "network.toml").write_text(
+        'models = ["gpbc-state"]\n[model]\nhorizons = 3\nhistory_years = 0.12\nfirst_every = 4'
+    )
+    add(engine, tmp_path, kind="lake")
+    assert run(engine, name="lake").steps["simulate"]["history"] == "first"
+    with engine.connect() as connection:
+        waiting = connection.scalars(
+            sa.select(jobs.c.args).where(jobs.c.task_name == "backlog")
+        ).all()
+    assert len(waiting) > 1
+    for job in waiting:
+        fill_backlog(engine, job["network_id"], LAST_DAY, [*map(date.fromisoformat, job["dates"])])
+    report = run(engine, name="lake").steps["simulate"]
+    assert (report["history"], report["new_runs"], report["dates"]) == ("full", 0, 44)

@@ -50,8 +50,10 @@ function lakeCards(reply, readings, mixing) {
 }
 
 async function earlierCard(path, reply, depth, readings) {
-  const backs = [1, 2, 4, 7, 14, 21];
-  const asked = backs.map((back) => optional(`${path}/forecast`, { model: reply.model, reference_date: addDays(reply.reference_date, -back) }));
+  const { items } = await get(`${route(reply.network)}/runs`, { limit: 40 });
+  const had = new Set(items.filter((run) => reply.model in run.diagnostics).map((run) => run.reference_date));
+  const days = [1, 2, 4, 7, 14, 21].map((back) => addDays(reply.reference_date, -back)).filter((day) => had.has(day));
+  const asked = days.map((day) => optional(`${path}/forecast`, { model: reply.model, reference_date: day }));
   const earlier = (await Promise.all(asked)).filter(Boolean);
   if (!earlier.length) return card("Earlier forecasts against what happened", h("p", {}, "There are no earlier forecasts yet."));
   const traces = earlier.flatMap((each, k) => {
@@ -84,7 +86,7 @@ export async function dailyStation(network, id, asked) {
       `${rule(each, network)}${each.daily.length ? `, within ${each.daily.length} days` : ""}. ${each.reason ?? ""}`));
   const file = `${network.name}-${id}-${day}`;
   return [
-    soft(`Forecast from data up to ${day}. `, ["skill", "alerts", "runs"].map((tab) => [" ", h("a", { href: link(network.name, null, { tab }) }, tab), " "])),
+    soft(`Forecast from data up to ${day}`, ["Skill", "Alerts", "Runs"].map((tab) => [" · ", h("a", { href: link(network.name, null, { tab: tab.toLowerCase() }) }, tab)])),
     caveats(reply),
     controls(
       lake && select("Depth", "depth", depths.map((each) => [each, `${each} m`]), depth),

@@ -25,16 +25,17 @@ async function coming(network) {
   const first = await get(`${route(network.name)}/forecast`);
   const { forecasts } = await get(`${route(network.name)}/forecast`, { horizon: Math.min(network.kind === "lake" ? 7 : 3, first.horizons) });
   const amount = (value) => h("b", {}, `${number(value)} ${unit(network.unit)}`);
+  const when = (row) => h("div", { class: "soft" }, `on ${row.valid_date}; 90% within ${interval(row)}`);
   if (network.kind === "lake") {
     const [row] = forecasts;
-    return [amount(row.median), ` at ${row.depth_m} m on ${row.valid_date} (90% within ${interval(row)})`];
+    return [amount(row.median), ` at ${row.depth_m} m`, when(row)];
   }
   const top = forecasts.reduce((a, b) => (b.anomaly_sds > a.anomaly_sds ? b : a));
   const high = forecasts.filter((row) => row.anomaly_sds > 1).length;
   return [
     top.anomaly_sds != null && [h("b", {}, `${high} of ${forecasts.length} gauges`), " well above normal. Highest: "],
     h("a", { href: link(network.name, top.station_id) }, top.name || top.station_id),
-    ", ", amount(top.median), ` on ${top.valid_date} (90% within ${interval(top)})`,
+    ", ", amount(top.median), when(top),
   ];
 }
 

@@ -1,0 +1,28 @@
+groups:
+  - name: gaugecast
+    rules:
+      - alert: ForecastOverdue
+        expr: gaugecast_forecast_stale == 1
+        for: 30m
+        annotations: {summary: "{{ $labels.network }} has no current forecast"}
+      - alert: ReadingsOld
+        expr: gaugecast_data_age_days > 3
+        annotations: {summary: "{{ $labels.network }} has had no readings for {{ $value }} days"}
+      - alert: RunFailed
+        expr: gaugecast_last_run_failed == 1
+        annotations: {summary: "The latest run of {{ $labels.network }} failed"}
+      - alert: FallbackServed
+        expr: gaugecast_fallback == 1
+        annotations: {summary: "A simpler model stands in for {{ $labels.network }}"}
+      - alert: SourceFailing
+        expr: gaugecast_source_failing == 1
+        for: 12h
+        annotations: {summary: "{{ $labels.source }} of {{ $labels.network }} cannot be read"}
+      - alert: WebhookRefusing
+        expr: gaugecast_alerts_unsent > 0
+        for: 15m
+        annotations: {summary: "Alerts of {{ $labels.network }} have not been delivered"}
+      - alert: NoWorker
+        expr: gaugecast_workers == 0
+        for: 5m
+        annotations: {summary: "No worker is running"}
