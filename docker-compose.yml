@@ -3,6 +3,8 @@ x-gaugecast: &gaugecast
   build: .
   init: true
   restart: unless-stopped
+  # For keys, the webhook's secret and any other setting.
+  env_file: .env
   environment:
     GAUGECAST_DATABASE_URL: postgresql://gaugecast@postgres:5432/gaugecast
     PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}

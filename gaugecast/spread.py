@@ -9,8 +9,15 @@ from scipy.special import ndtri, stdtrit
 from gaugecast.distribution import LEVELS, MASSES, Distribution
 
 Array = NDArray[np.float64]
-# Student's t with 5 degrees of freedom, scaled to a mean absolute value of 1.
-_HEAVY_TAILED = stdtrit(5, LEVELS) / 0.949
+
+
+def student_shape(degrees: float) -> Array:
+    """Quantiles at LEVELS of Student's t, scaled to a mean absolute value of 1."""
+    quantiles = stdtrit(degrees, LEVELS)
+    return quantiles / (np.abs(quantiles) @ MASSES)
+
+
+_HEAVY_TAILED = student_shape(5)
 
 
 @dataclass(frozen=True)

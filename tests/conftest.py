@@ -35,6 +35,9 @@ def postgres():
         server.join()
         try:
             with psycopg.connect(server.conninfo, autocommit=True) as connection:
+                # This server is never crashed, and syncing a hundred databases takes a minute.
+                connection.execute("ALTER SYSTEM SET fsync = off")
+                connection.execute("SELECT pg_reload_conf()")
                 connection.execute("CREATE DATABASE template")
             url = make_conninfo(server.conninfo, dbname="template")
             with open_database(Environment(database_url=url)):

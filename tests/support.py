@@ -1,5 +1,6 @@
 """Small simulated networks, and real processes and servers, for the tests of the service."""
 
+import signal
 import socket
 import subprocess
 import sys
@@ -105,7 +106,8 @@ def running(*arguments, **options):
         except subprocess.TimeoutExpired:
             process.kill()
             raise
-    assert not alive or status == 0
+    # One that is still starting has no handler yet, and nothing to finish.
+    assert not alive or status in (0, -signal.SIGTERM)
 
 
 def wait_for(condition, seconds=180):

@@ -14,7 +14,8 @@ _POOLINGS = ((0.7, 0.3), (0.2, 0.05))
 _RIDGE = 20
 
 
-def _kernel(positions: Array, width: float) -> Array:
+def kernel(positions: Array, width: float) -> Array:
+    """Gaussian weights (n, n) whose rows sum to 1."""
     weights = np.exp(-0.5 * ((positions[:, None] - positions) / width) ** 2)
     return weights / weights.sum(axis=1, keepdims=True)
 
@@ -44,8 +45,8 @@ def predicted_changes(terms: Terms, changes: Array, depths: Array) -> Array:
     def coefficients(sums: Array) -> Array:
         beta: Array = terms.prior[:, None]
         for over_horizons, over_depths in _POOLINGS:
-            pooled = _kernel(place, over_depths) @ sums.reshape(horizons, len(depths), -1)
-            pooled = np.tensordot(_kernel(np.log(lead), over_horizons), pooled, 1).reshape(
+            pooled = kernel(place, over_depths) @ sums.reshape(horizons, len(depths), -1)
+            pooled = np.tensordot(kernel(np.log(lead), over_horizons), pooled, 1).reshape(
                 sums.shape
             )
             beta = np.linalg.solve(

@@ -12,9 +12,9 @@ from gaugecast.errors import FitError
 from gaugecast.forecast import Dependence
 from gaugecast.lake.campaign import Campaign
 from gaugecast.lake.record import Record
-from gaugecast.lake.regression import predicted_changes
+from gaugecast.lake.regression import kernel, predicted_changes
 from gaugecast.lake.terms import Terms, lake_terms
-from gaugecast.spread import Scale, rank_correlation, shape_of, spread_about
+from gaugecast.spread import Scale, rank_correlation, shape_of, spread_about, student_shape
 
 Array = NDArray[np.float64]
 _CASES_FOR_SPREAD = 40_000
@@ -61,10 +61,14 @@ def forecast_from_state(
         near = near[np.isfinite(near)]
         # Mirrored, since a few seasons' lopsided errors say little about the next.
         shape[h] = shape_of(np.concatenate([near, -near]), doubt=500)
+    # Errors are more peaked in a new year than they seem across the folds of the old ones.
+    shape = (shape + student_shape(3)) / 2
     # Few seasons show few of the things that a lake can do.
     observed_days = np.isfinite(record.values).any(axis=0).sum()
-    tonight = scale[-1] * (
-        1 + 25 / observed_days * np.sqrt(np.arange(1, horizons + 1) / 10)[:, None]
+    tonight = (
+        scale[-1]
+        * _lately(days, standardised, record.depths)
+        * (1 + 25 / observed_days * np.sqrt(np.arange(1, horizons + 1) / 10)[:, None])
     )
     made = spread_about(mean.T, tonight.T, shape[:, 0]).widened(record.drift()[:, None])
     diagnostics = {"dates": len(days), "error_over_persistence": round(float(skill), 3)}
@@ -97,6 +101,20 @@ def _scale(
     scale = usual * np.stack([model(covariates(day, *everywhere)) for day in range(count)])
     left = (np.nansum(np.minimum(size / scale, 5), axis=0) + 20) / (seen.sum(axis=0) + 20)
     return scale * left
+
+
+def _lately(days: NDArray[np.int64], standardised: Array, depths: Array) -> Array:
+    """A factor (H, Z) on the scale, from the size of the last weeks' errors at nearby horizons and
+    depths. Calm and restless spells last."""
+    size, lead = np.minimum(np.abs(standardised), 4) + 1e-6, np.arange(1, standardised.shape[1] + 1)
+    age = (days[-1] - days[:, None] - lead).clip(0)
+    weights, usual = np.exp(-age / 45)[..., None] * np.isfinite(size), np.nanmean(size)
+    place = np.sqrt(depths / max(depths.max(), 1e-3))
+    total, count = (
+        kernel(np.log(lead), 0.5) @ np.nansum(part, axis=0) @ kernel(place, 0.25).T
+        for part in (weights * size, weights)
+    )
+    return ((total / usual + 3) / (count + 3)) ** 0.6
 
 
 def _seasonal_bias(

@@ -80,7 +80,10 @@ def lake_terms(
     ]
     if campaign:
         ran = campaign.count > 0
-        change = np.where(ran, campaign.mean - now, normal_change)
+        # The simulator's mean error goes first, since the ridge would leave much of a large one.
+        misses = campaign.mean - record.ahead(days, horizons)
+        bias = np.nansum(misses, axis=0) / (np.isfinite(misses).sum(axis=0) + 2 * lead)
+        change = np.where(ran, campaign.mean - bias - now, normal_change)
         # Earlier years' weather says less than a forecast does, so each has its own terms.
         known = (campaign.forecast_days > 0)[:, None, None] * np.exp(-((lead / 18) ** 2))
         early = change[:, np.minimum(lead[:, 0], 6) - 1]

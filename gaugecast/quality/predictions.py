@@ -140,9 +140,10 @@ class Predictions:
                 ] -= memory
         flat = weights.reshape(*known.shape, -1)
         variance += (flat @ state["covariance"].reshape(count * size, -1) * flat).sum(axis=-1)
-        mean = state["centre"][column] + state["unit"][column] * (
-            known + flat @ state["mean"].ravel()
-        )
+        expected = known + flat @ state["mean"].ravel()
+        for row, station in zip(expected, targets.station, strict=True):
+            row += self._towards_last(station, months, column, row)
+        mean = state["centre"][column] + state["unit"][column] * expected
         made = Distribution.normal(mean, state["unit"][column] * np.sqrt(variance))
         if not state["logged"][column]:
             return made
@@ -151,6 +152,23 @@ class Predictions:
         return Distribution(
             average, average * np.sqrt(np.expm1(sd**2)), np.exp(made.quantiles.clip(-200, 200))
         )
+
+    def _towards_last(self, station: int, months: Rows, column: int, expected: Array) -> Array:
+        """What to add to the default model's forecasts so that they lean on the station's last value.
+
+        A few years cannot tell a trend or a season from a long spell, and the model is too sure that
+        they can. The more seasonal a variable is, the less its last value counts.
+        """
+        state = self._state
+        visits = np.flatnonzero(
+            (state["station"] == station) & np.isfinite(state["filled"][:, column])
+        )
+        if not len(visits) or not state["memory"].any():
+            return np.zeros(len(months))
+        season, shock = np.exp(2 * state["time_theta"][column, 2:4])
+        lags = (months - self.months[state["month"][visits[-1]]]).clip(1)
+        weight = (months > self.months[-1]) * (0.6 * shock / (shock + season)) ** lags
+        return weight * (state["filled"][visits[-1], column] - expected)
 
     def _error(
         self, station: int, month: int, column: int

@@ -37,7 +37,7 @@ class Theta(NamedTuple):
 
     def climate(self, rungs: Array) -> Array:
         broad = self.climate_sd**2 * rung_weights(self.climate_range_km)
-        return rungs[..., 0, :] @ (broad + self.local_sd**2 * rung_weights(self.local_range_km))
+        return rungs.mean(axis=-2) @ (broad + self.local_sd**2 * rung_weights(self.local_range_km))
 
     def yearly(self, rungs: Array) -> Array:
         field = rungs[..., -1, :] @ rung_weights(self.yearly_range_km)
@@ -65,8 +65,8 @@ def log_prior(theta: Array, spread: float, yearly_spread: float, extent: float) 
 class Observations:
     """N `values` with stated `variances`, each of one of n supports (`site`) and one `year`.
 
-    `rungs` (n, n, 1 or 2, R) are from `rung_means`, for the climate and then, if they differ, for the
-    yearly fields. `is_point` (n,) says which supports are no catchments, and
+    `rungs` (n, n, 1 or 2, R) are from `rung_means`: plain, and then perhaps scaled by wetness. The
+    yearly fields take the last, and the climate their mean. `is_point` (n,) says which supports are no catchments, and
     `level` is the prior mean of β, whose sd is as large.
     """
 

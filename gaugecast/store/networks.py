@@ -110,3 +110,8 @@ def claim_poll(connection: sa.Connection, network: Network, now: datetime, until
     """Whether this caller is the one to look at the network's sources between now and `until`."""
     due = (networks.c.id == network.id) & (networks.c.poll_due_at <= now)
     return connection.execute(networks.update().where(due).values(poll_due_at=until)).rowcount == 1
+
+
+def unregister(connection: sa.Connection, network: Network) -> None:
+    """All that belongs to it goes with it, but for simulations, which no network owns."""
+    connection.execute(networks.delete().where(networks.c.id == network.id))

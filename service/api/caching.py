@@ -25,7 +25,8 @@ _MOST_BYTES = 32 * 2**20
 # `stale` and `age_days` follow the clock.
 _SECONDS = 300
 _COMPRESSED_FROM = 700
-_STAMP = "SELECT (SELECT sum(changes) FROM networks), (SELECT count(revoked_at) FROM api_keys)"
+_STAMP = """SELECT sum(changes), count(*), max(id), (SELECT count(revoked_at) FROM api_keys)
+FROM networks"""
 Headers = list[tuple[bytes, bytes]]
 
 

@@ -1,4 +1,4 @@
-"""Commands on one network: add, run, forecast, export."""
+"""Commands on one network: add, remove, run, forecast, export."""
 
 import sys
 from datetime import UTC, date, datetime, timedelta
@@ -59,6 +59,24 @@ def add(
     if rows:
         print_table(("source", "table", "new", "revised"), rows)
     print(f"{name} is {'loaded' if rows else 'up to date'}. Next: gaugecast run {name}")
+
+
+@commands.command()
+def remove(
+    name: NetworkName,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+) -> None:
+    """Delete a network with its stored readings, forecasts and alerts. Its folder stays."""
+    from gaugecast.store.networks import network_named, unregister
+
+    with database() as opened:
+        with opened.engine.connect() as connection:
+            network = network_named(connection, name)
+        if not yes:
+            typer.confirm(f"Delete {name} and all that is stored of it?", abort=True)
+        with opened.engine.begin() as connection:
+            unregister(connection, network)
+    print(f"{name} is removed.")
 
 
 @commands.command()

@@ -69,7 +69,12 @@ def test_the_map_agrees_with_the_stations(api):
     rows = api.get(f"{RIVER}/forecast?horizon=2").json()["forecasts"]
     assert [row["station_id"] for row in rows] == ["001", "002", "003", "004", "005"]
     (alone,) = api.get(f"{GAUGE}/forecast?horizon=2").json()["forecasts"]
-    assert rows[1] == alone | {"station_id": "002", "latitude": 53.1, "longitude": -7}
+    assert (
+        rows[1].items()
+        >= (alone | {"station_id": "002", "latitude": 53.1, "longitude": -7}).items()
+    )
+    (usual,) = api.get(f"{GAUGE}/forecast?horizon=2&model=climatology").json()["forecasts"]
+    assert rows[1]["anomaly"] == pytest.approx(alone["mean"] - usual["mean"], abs=1e-3)
 
 
 def test_an_ungauged_place_is_known_better_in_the_past_than_in_the_future(api):

@@ -38,7 +38,8 @@ NOW = datetime.now(UTC)
 YESTERDAY = NOW.date() - timedelta(days=1)
 CONFIG = (
     BASELINES_ONLY
-    + '[schedule]\nrun_at = "00:00"\n[[thresholds]]\nname = "x"\nstation_id = "001"\nabove = 0\nalert_probability = 0.5\n'
+    + '[schedule]\nrun_at = "00:00"\n'
+    + '[[thresholds]]\nname = "x"\nstation_id = "001"\nabove = 0\nalert_probability = 0.5\n'
 )
 STEPS = {
     step: ("UPDATE ON runs", f"NEW.step = '{step}'")
@@ -86,7 +87,10 @@ def gate(conninfo, event, condition):
 
 def assert_published_once(engine, networks=1):
     """Two models of five gauges, and one alert, for each network."""
-    counts = "SELECT (SELECT count(*) FROM runs WHERE status = 'published'), (SELECT count(*) FROM sensor_forecasts), (SELECT count(*) FROM alerts)"
+    counts = (
+        "SELECT (SELECT count(*) FROM runs WHERE status = 'published'), "
+        "(SELECT count(*) FROM sensor_forecasts), (SELECT count(*) FROM alerts)"
+    )
 
     def settled():
         with engine.connect() as connection:

@@ -1,0 +1,22 @@
+"""Every figure of docs/speed.md: `python -m benchmarks.speed [PART...]`, on a quiet machine."""
+
+from benchmarks import engine, nights, serving
+from benchmarks.common import run_parts
+
+PARTS = {
+    "fit": engine.fit_and_predict,
+    "likelihood": engine.likelihood,
+    "ordering": engine.ordering,
+    "nngp": engine.nngp,
+    "lake": nights.lake,
+    "workers": nights.two_workers,
+    "river": nights.germany,
+    "gauges": nights.many_gauges,
+    "load": nights.loading,
+    "floods": nights.many_floods,
+    "api": serving.under_load,
+    "ungauged-flood": serving.ungauged_flood,
+}
+
+if __name__ == "__main__":
+    run_parts(PARTS)
