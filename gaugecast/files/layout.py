@@ -82,9 +82,12 @@ def lay_out(
     for column in (each.name for each in table.columns if each.required):
         if column not in laid.cells:
             headers = ", ".join(header.strip()[:40] for header in sheet.headers[:30])
+            by_name = f" A file of one station may instead be named for an id in {table.listed_in}."
             raise InputError(
                 f"{name} has no column {column!r}; it has: {headers or 'none'}. Add or rename "
                 f"the column, or set files.{table.name}.columns.{column} to its header."
+                + by_name
+                * bool(column == "station_id" and table.listed_in)
             )
     laid.cells = laid.cells.reset_index(drop=True)
     return laid

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -19,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western text has no whole words beyond ASCII, and nothing that reads as an accent in UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 # Archives of the German weather service and of OPW hold their table beside other files.
 _TABLE_MEMBERS = ("produkt_", "tsvalues")
 
@@ -96,6 +99,12 @@ def decoded(name: str, content: bytes, encoding: str | None = None) -> tuple[str
             text = content.decode(attempt)
         except UnicodeError:
             continue
+        if attempt == "cp1252" and not encoding and (odd := _NOT_WESTERN.search(content)):
+            line = content.count(b"\n", 0, odd.start()) + 1
+            raise InputError(
+                f"{name} is not all UTF-8, and line {line} is not Windows-1252. Save it as UTF-8, "
+                "or set files.encoding to its code page, such as cp1251."
+            )
         text = text.lstrip("\ufeff").rstrip("\x1a\0")
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, attempt

@@ -1,7 +1,7 @@
-"""Covariances between areal means of a Matérn field of ν = 1, for any range.
+"""Covariances between areal means of a Matérn field, for any range and smoothness ν.
 
-That correlation is a mixture of Gaussian ones: E exp(−κ²r²/4u), u ~ Exp(1), κ = √8/range. The double
-sums over nodes are taken once for each of a ladder of Gaussians, and a range only weighs the rungs.
+That correlation is a mixture of Gaussian ones: E exp(−κ²r²/4u), u ~ Gamma(ν), κ = √(8ν)/range. The
+double sums over nodes are taken once for each of a ladder of Gaussians, and a range only weighs the rungs.
 The result is positive definite, and linear in each polygon's weights.
 """
 
@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gamma, gammainc
 
 from gaugecast.cores import in_parallel
 from gaugecast.runoff.grid import Support
@@ -19,11 +20,11 @@ _RUNGS = np.exp([*range(-4, 18), 60])
 _PAIRS_AT_A_TIME = 500_000
 
 
-def rung_weights(range_km: float) -> Array:
-    u = np.clip(2 * _RUNGS / np.clip(range_km, 0.3, 5000) ** 2, 0, 500)
-    weights = u * np.exp(-u)
+def rung_weights(range_km: float, smoothness: float = 1) -> Array:
+    u = np.clip(2 * smoothness * _RUNGS / np.clip(range_km, 0.3, 5000) ** 2, 0, 500)
+    weights = u**smoothness * np.exp(-u) / gamma(smoothness)
     # All that is finer than the ladder goes to its first rung.
-    weights[0] = -np.expm1(-u[0] * np.exp(0.5))
+    weights[0] = gammainc(smoothness, u[0] * np.exp(0.5))
     return weights / weights.sum()
 
 

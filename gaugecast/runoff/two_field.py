@@ -36,7 +36,9 @@ class Theta(NamedTuple):
     local_range_km: float = 1
 
     def climate(self, rungs: Array) -> Array:
-        broad = self.climate_sd**2 * rung_weights(self.climate_range_km)
+        # Where the local field takes the roughness, the broad one is smooth.
+        smoothness = 2.5 if self.local_sd else 1
+        broad = self.climate_sd**2 * rung_weights(self.climate_range_km, smoothness)
         return rungs.mean(axis=-2) @ (broad + self.local_sd**2 * rung_weights(self.local_range_km))
 
     def yearly(self, rungs: Array) -> Array:
@@ -66,8 +68,8 @@ class Observations:
     """N `values` with stated `variances`, each of one of n supports (`site`) and one `year`.
 
     `rungs` (n, n, 1 or 2, R) are from `rung_means`: plain, and then perhaps scaled by wetness. The
-    yearly fields take the last, and the climate their mean. `is_point` (n,) says which supports are no catchments, and
-    `level` is the prior mean of β, whose sd is as large.
+    yearly fields take the last, and the climate their mean. `is_point` (n,) says which supports
+    are no catchments, and `level` is the prior mean of β, whose sd is as large.
     """
 
     site: Rows

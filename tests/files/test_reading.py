@@ -203,6 +203,23 @@ def test_the_fields_own_formats(reference_data, path, table, options, rows, firs
         assert made[table.values].iloc[0].tolist() == pytest.approx(first, abs=1e-3, nan_ok=True)
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Волга", "cp1251"), ("长江大桥", "gbk"), ("淀川", "cp932")]
+)
+def test_another_code_page_is_refused_until_it_is_named(name, encoding):
+    table = kind_named("river").table("stations")
+    content = f"station_id,name,lat,lon\n1,{name},50,40\n".encode(encoding)
+    with pytest.raises(InputError, match=r"files\.encoding"):
+        read(content, table)
+    assert read(content, table, encoding=encoding)["name"][0] == name
+
+
+def test_a_stray_byte_does_not_garble_the_utf_8_around_it():
+    content = "station_id,name,lat,lon\n1,Köln,50,7\n".encode() + b"2,\xa0x,50,7\n"
+    with pytest.raises(InputError, match="not all UTF-8, and line 2"):
+        read(content, kind_named("river").table("stations"))
+
+
 TABLES = [table for name in KIND_NAMES for table in kind_named(name).tables]
 CELLS = [
     "",

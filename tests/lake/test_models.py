@@ -35,7 +35,7 @@ def simulated(lake):
 
 
 def test_the_bias_of_a_users_own_simulator_is_learnt(simulated):
-    dates = reference_dates(LAST_DAY - timedelta(200), LAST_DAY - timedelta(10), 38)
+    dates = reference_dates(LAST_DAY - timedelta(200), LAST_DAY - timedelta(10), 63)
     trial = backtest(LAKE, simulated, dates, models=LAKE.models, settings=LAKE.settings(horizons=8))
     cases = shared_cases(trial.cases)
     bias = (cases["mean"] - cases["observed"]).groupby(cases["model"]).mean()

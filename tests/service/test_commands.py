@@ -2,7 +2,10 @@ import json
 
 import pandas as pd
 import pytest
-from support import add, command, write_river
+from fastapi.testclient import TestClient
+from support import add, command, run, write_river
+
+from service.api.app import create_app
 
 
 def test_add_run_forecast_and_status_with_no_database_set_up(tmp_path, monkeypatch):
@@ -16,6 +19,20 @@ def test_add_run_forecast_and_status_with_no_database_set_up(tmp_path, monkeypat
     reply = json.loads(command("forecast", "boyne", "003", "--json", "--horizon", 2).stdout)
     assert [row["valid_date"] for row in reply["forecasts"]] == ["2021-07-02"]
     assert "2021-06-30 published" in command("status").stdout
+
+
+def test_a_removed_network_is_no_longer_served_and_others_stay(engine, tmp_path):
+    api = TestClient(create_app(engine))
+
+    def statuses():
+        return [api.get(f"/v1/networks/{name}/forecast").status_code for name in "ab"]
+
+    for name in "ab":
+        add(engine, write_river(tmp_path), name=name)
+        run(engine, name=name)
+    assert statuses() == [200, 200]
+    command("remove", "a", "--yes")
+    assert statuses() == [404, 200]
 
 
 @pytest.mark.parametrize(
