@@ -85,7 +85,10 @@ def new_home() -> Iterator[tuple[Path, Database]]:
 @contextmanager
 def running(*arguments: object, **variables: str) -> Iterator[subprocess.Popen[bytes]]:
     with subprocess.Popen(
-        [GAUGECAST, *map(str, arguments)], env=os.environ | variables, stderr=subprocess.DEVNULL
+        [GAUGECAST, *map(str, arguments)],
+        env=os.environ | variables,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
     ) as process:
         try:
             yield process

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize
 
 from gaugecast.errors import FitError
 
@@ -41,6 +40,7 @@ def explore(
 ) -> HyperPosterior:
     """Find the mode, draw mirrored pairs from the normal approximation there, and weight them by
     importance. `start` also centres the search, which goes no further than a factor of e⁸."""
+    from scipy.optimize import minimize  # The API needs only the rest of this module.
 
     def cost(theta: Array) -> float:
         try:

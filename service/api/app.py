@@ -1,5 +1,7 @@
 """The application: its routes, what stands before them, and how it reports errors."""
 
+import asyncio
+
 import sqlalchemy as sa
 from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
@@ -24,6 +26,9 @@ from service.api.examples import add_examples
 from service.api.guards import Guards
 from service.api.problems import PROBLEMS, report_as_problems
 
+# Fewer than the 15 connections that an engine lends.
+_REQUESTS_AT_A_TIME = 8
+
 
 def create_app(engine: sa.Engine, environment: Environment | None = None) -> FastAPI:
     environment = environment or read_environment()
@@ -36,6 +41,7 @@ def create_app(engine: sa.Engine, environment: Environment | None = None) -> Fas
         redoc_url=None,
     )
     app.state.engine, app.state.environment = engine, environment
+    app.state.turns = asyncio.Semaphore(_REQUESTS_AT_A_TIME)
     for module in (networks, forecasts, observations, risks, floods, runoff, quality, runs):
         app.include_router(module.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(probes.router)

@@ -1,6 +1,6 @@
 """What several routes take from a request."""
 
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Annotated
@@ -19,7 +19,16 @@ from gaugecast.store.networks import Network, network_named
 PLAIN_TEXT = r"^[^\x00]*$"
 
 
-def _connection(request: Request) -> Iterator[sa.Connection]:
+async def _turn(request: Request) -> AsyncIterator[None]:
+    """Requests wait here for a connection. Waiting in threads would take all of those, and leave none
+    for the requests that hold the connections."""
+    async with request.app.state.turns:
+        yield
+
+
+def _connection(
+    request: Request, _: Annotated[None, Depends(_turn, scope="function")]
+) -> Iterator[sa.Connection]:
     with request.app.state.engine.begin() as connection:
         yield connection
 

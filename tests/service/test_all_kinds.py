@@ -1,5 +1,6 @@
 """The routes, formats and pages, on a real server with a network of every kind."""
 
+import asyncio
 import io
 import json
 import os
@@ -298,3 +299,12 @@ def test_a_backtests_report_is_one_page_of_plots(page, tmp_path):
     page.goto((tmp_path / "r.html").as_uri())
     expect(page.locator(".js-plotly-plot")).to_have_count(6)
     expect(page.locator("h1")).to_contain_text(MARKUP)
+
+
+def test_more_requests_at_once_than_threads_and_connections_are_all_answered(served):
+    async def ask():
+        async with httpx.AsyncClient(limits=httpx.Limits(max_connections=None), timeout=25) as api:
+            url = f"{served}/v1/networks/river/stations/g02/forecast"
+            return await asyncio.gather(*(api.get(f"{url}?level=0.5{n}") for n in range(150)))
+
+    assert {reply.status_code for reply in asyncio.run(ask())} == {200}

@@ -1,3 +1,4 @@
+import socket
 import subprocess
 import sys
 from datetime import timedelta
@@ -11,6 +12,7 @@ from gaugecast.environment import Environment
 from gaugecast.store.database import open_database
 from gaugecast.store.keys import create_key, revoke_key
 from service.api.app import create_app
+from service.processes import listen
 
 RIVER = "/v1/networks/river"
 GAUGE = f"{RIVER}/stations/002"
@@ -220,3 +222,10 @@ def test_a_reply_is_reused_by_its_etag_until_something_is_published(writer, engi
     assert writer.get(f"{GAUGE}/forecast", headers=known).status_code == 304
     run(engine)
     assert writer.get(f"{GAUGE}/forecast", headers=known).json()["reference_date"] == "2021-06-30"
+
+
+def test_replies_are_not_held_back_for_an_acknowledgement():
+    with listen("127.0.0.1", 0) as listener, socket.create_connection(listener.getsockname()):
+        accepted = listener.accept()[0]
+    with accepted:
+        assert accepted.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
