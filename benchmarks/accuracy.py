@@ -7,8 +7,8 @@ from benchmarks.common import run_parts
 
 PARTS = {
     **{name: partial(daily.default_model, name) for name in daily.PERIODS},
-    "fcre-published": partial(daily.published_models, "fcre", 10),
-    "germany-published": partial(daily.published_models, "germany", 10),
+    "fcre-published": partial(daily.published_models, "fcre", 15),
+    "germany-published": partial(daily.published_models, "germany", 20),
     "ireland-published": partial(daily.published_models, "ireland", 1),
     "left-out": daily.left_out_gauges,
     "flags": daily.flagged_readings,

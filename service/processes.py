@@ -1,6 +1,7 @@
 """Running the API, the scheduler and a worker, in any combination, until told to stop."""
 
 import asyncio
+import gc
 import signal
 import socket
 from collections.abc import Iterator
@@ -81,6 +82,8 @@ async def _run_parts(
             from workers.worker import work
 
             background.append(group.create_task(work(database, environment)))
+        # What is imported lasts for ever, and searching it for garbage stalls a request for 150 ms.
+        gc.freeze()
         await stop.wait()
         if server:
             server.should_exit = True

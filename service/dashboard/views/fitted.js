@@ -68,7 +68,7 @@ export async function qualityStation(network, id, { model, variable, limit }) {
     controls(select("Variable", "variable", reply.variables, reply.variable), numberInput(`Limit, ${unit(reply.unit)}`, "limit", limit),
       commonInputs(network, id, reply, { variable })),
     card(quantity(reply), qualityPlot(reply, limit), soft("A past month is predicted with the help of the other variables that were measured in it.")),
-    card("The next three months", table(["Month", "Median", "90% interval", "Chance of passing the limit"],
-      reply.months.slice(-3).map((row) => [row.month.slice(0, 7), number(row.median), interval(row), percent(row.probability)]))),
+    card("The next three months", table(["Month", "Median", "90% interval", ...(limit ? [`Chance of passing ${limit}`] : [])],
+      reply.months.slice(-3).map((row) => [row.month.slice(0, 7), number(row.median), interval(row), ...(limit ? [percent(row.probability)] : [])]))),
   ];
 }
