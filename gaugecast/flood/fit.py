@@ -58,6 +58,7 @@ class FloodFitter(Fitter):
         maxima = self._maxima
         notes = {name: list(texts) for name, texts in maxima.notes.items()}
         state = {"ids": self._ids, "years": maxima.years, "flows": maxima.flows.astype(np.float32)}
+        state["first_month"] = np.array(self._night.settings.first_month)
         diagnostics: dict[str, Any] = {"stations": int(self._usable.sum())}
         if model == "constant":
             state["gev"] = _pooled_gev(maxima.flows[self._usable])

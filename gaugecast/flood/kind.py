@@ -67,7 +67,7 @@ class Flood(FittedKind):
         for name in fitted.ids if station_id is None else [station_id]:
             with suppress(NotFoundError):
                 made[name] = fitted.gauged(name).maximum(fitted.next_year)
-        dates = np.array([f"{fitted.next_year}-10-01"], "M8[D]")
+        dates = np.array([f"{fitted.next_year}-{state['first_month']:02d}-01"], "M8[D]")
         return Outlook(
             self.variable, self.unit, list(made), dates, Distribution.stack(list(made.values()), 1)
         )

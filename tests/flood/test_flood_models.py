@@ -182,3 +182,9 @@ def test_maxima_come_from_complete_years_of_daily_flows_up_to_the_reference_date
     assert made.model == "site-wise" and "Fallback" in made.warnings[0]
     assert list(years) == [year for year in range(2000, 2019) if year != 2004]
     assert maxima[0] == pytest.approx(flows["flow_m3s"][:365].max())
+
+
+def test_the_outlook_is_dated_by_the_networks_own_water_year():
+    inputs = Inputs.of(FLOOD.tables, simulated_floods(stations=3)[0])
+    made = one_night(FLOOD, inputs, ["site-wise"], day=DAY, first_month=4).lead
+    assert FLOOD.outlook(made.state, None, None).dates.tolist() == [date(2021, 4, 1)]
