@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import httpx
@@ -307,4 +308,7 @@ def test_more_requests_at_once_than_threads_and_connections_are_all_answered(ser
             url = f"{served}/v1/networks/river/stations/g02/forecast"
             return await asyncio.gather(*(api.get(f"{url}?level=0.5{n}") for n in range(150)))
 
-    assert {reply.status_code for reply in asyncio.run(ask())} == {200}
+    # Playwright keeps an event loop running in this thread.
+    with ThreadPoolExecutor() as thread:
+        replies = thread.submit(asyncio.run, ask()).result()
+    assert {reply.status_code for reply in replies} == {200}
