@@ -2,6 +2,7 @@
 
 import time
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -131,7 +132,9 @@ def thames() -> None:
     )
 
     ahead, ids = {}, list(logs.index.levels[0])
-    for before, day in zip(list(month)[11:], list(month)[12:], strict=False):
+    for before, day in pairwise(month):
+        if month[day] - month[before] > 1:
+            continue
         fitted = Predictions(_fit(QUALITY, inputs, day=before.date()).state)
         for variable in ("sodium", "chloride"):
             wide = logs[variable].unstack()
@@ -140,7 +143,7 @@ def thames() -> None:
             )
             ahead.setdefault((variable, "persistence"), []).extend(wide[before] - wide[day])
     show(
-        "A month ahead, the last 12 months: RMSE of the logarithm",
+        "A month ahead, from every month that has a next: RMSE of the logarithm",
         np.sqrt((pd.DataFrame(ahead) ** 2).mean()).unstack(),
     )
 

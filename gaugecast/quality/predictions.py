@@ -156,8 +156,8 @@ class Predictions:
     def _towards_last(self, station: int, months: Rows, column: int, expected: Array) -> Array:
         """What to add to the default model's forecasts so that they lean on the station's last value.
 
-        A few years cannot tell a trend or a season from a long spell, and the model is too sure that
-        they can. The more seasonal a variable is, the less its last value counts.
+        A short record cannot tell a trend or a season from a long spell, and the model is too sure that
+        it can. After T months with samples, the weight h months on is (6 / (6 + T))ʰ.
         """
         state = self._state
         visits = np.flatnonzero(
@@ -165,9 +165,8 @@ class Predictions:
         )
         if not len(visits) or not state["memory"].any():
             return np.zeros(len(months))
-        season, shock = np.exp(2 * state["time_theta"][column, 2:4])
         lags = (months - self.months[state["month"][visits[-1]]]).clip(1)
-        weight = (months > self.months[-1]) * (0.6 * shock / (shock + season)) ** lags
+        weight = (months > self.months[-1]) * (6 / (6 + len(self.months))) ** lags
         return weight * (state["filled"][visits[-1], column] - expected)
 
     def _error(
