@@ -82,6 +82,8 @@ class Surface:
             found.append(
                 f"{negative} prediction(s) are negative. The model is Gaussian; read them as near zero."
             )
+        elif (made.quantile(0.05) < 0).any():
+            found.append("A 90% interval reaches negative runoff. Read that part of it as zero.")
         if len(self.years) < 2 and set(years) - {None, *self.years}:
             found.append(
                 "The data show nothing of how years differ, so that part of the interval is the prior's."

@@ -11,6 +11,7 @@ from scipy import stats
 from scipy.special import k1
 from support import one_night
 
+from gaugecast.distribution import Distribution
 from gaugecast.errors import InputError
 from gaugecast.files.folder import read_folder
 from gaugecast.inputs import Inputs
@@ -18,7 +19,7 @@ from gaugecast.kinds import kind_named
 from gaugecast.runoff.areal import rung_means, rung_weights, rungs_among
 from gaugecast.runoff.grid import Support
 from gaugecast.runoff.outlines import FILE_NAME, outlines_in
-from gaugecast.runoff.simulated import simulated_runoff
+from gaugecast.runoff.simulated import simulated_runoff, write_runoff
 from gaugecast.runoff.surface import Surface
 from gaugecast.runoff.two_field import Conditioned, Observations, Theta
 
@@ -137,6 +138,16 @@ def test_tiny_and_huge_catchments_across_a_country_with_a_twisted_outline():
     assert fitted.areas[0] < 1 and fitted.areas[1] > 15_000 and made.diagnostics["nodes"] < 2000
     assert "repaired" in made.station_warnings["twisted"][0]
     assert "negative" in fitted.warnings(fitted.catchments(fitted.ids, [None]), [None])[0]
+
+
+def test_the_demo_has_real_looking_runoff_and_an_interval_below_zero_is_named(tmp_path):
+    write_runoff(tmp_path, 2020)
+    assert pd.read_csv(tmp_path / "runoff.csv")["runoff_m_per_year"].min() > 0
+    made = simulated_runoff()
+    fitted = Surface(fit(made.frames, made.document).state)
+    sure, unsure = (Distribution.normal(np.ones((1, 1)), np.full((1, 1), sd)) for sd in (0.5, 0.7))
+    assert fitted.warnings(sure, [None]) == []
+    assert "interval reaches negative" in fitted.warnings(unsure, [None])[0]
 
 
 def test_a_shapefile_or_geojson_in_another_system_gives_the_same_outlines(tmp_path):
