@@ -10,6 +10,7 @@ PARTS = {
     "fcre-published": partial(daily.published_models, "fcre", 15),
     "germany-published": partial(daily.published_models, "germany", 20),
     "ireland-published": partial(daily.published_models, "ireland", 1),
+    "short-records": daily.short_records,
     "left-out": daily.left_out_gauges,
     "flags": daily.flagged_readings,
     "nngp-recipe": daily.nngp_recipe,

@@ -110,6 +110,15 @@ def published_models(name: str, every: int) -> None:
     show("Brier scores; horizon 0 is any time", brier.query("horizon in (0, 1, 7, 30)"))
 
 
+def short_records() -> None:
+    """The Irish record is one season. These are many seasons, each with as little history."""
+    path, kind = PERIODS["germany"][0], kind_named("river")
+    dates = reference_dates(date(2015, 1, 1), date(2019, 12, 20), 17)
+    trial = backtest(kind, reference(path), dates, settings=kind.settings(history_days=100))
+    cases = _scored(path, trial.cases[trial.cases["model"] == kind.models[0]])
+    show("100 days of history", summary(cases, ["horizon"])[["coverage_90", "coverage_50"]].T)
+
+
 def _reliability(name: str, cases: pd.DataFrame) -> None:
     from matplotlib.figure import Figure
 
