@@ -14,6 +14,11 @@ _POOLINGS = ((0.7, 0.3), (0.2, 0.05))
 _RIDGE = 20
 
 
+def depth_position(depths: Array) -> Array:
+    """√(z / deepest z), (Z,) from 0 to 1: a metre matters more near the surface."""
+    return np.sqrt(depths / max(depths.max(), 1e-3))
+
+
 def kernel(positions: Array, width: float) -> Array:
     """Gaussian weights (n, n) whose rows sum to 1."""
     weights = np.exp(-0.5 * ((positions[:, None] - positions) / width) ** 2)
@@ -38,7 +43,7 @@ def predicted_changes(terms: Terms, changes: Array, depths: Array) -> Array:
         return days_a_row * joined[:, :, rows].swapaxes(-1, -2) @ joined[:, :, rows]
 
     lead = np.arange(1, horizons + 1)
-    place = np.sqrt(depths / max(depths.max(), 1e-3))
+    place = depth_position(depths)
     # Errors at a long horizon are larger, and overlap from one date to the next.
     ridge = _RIDGE * (lead**1.2)[:, None, None, None] * np.eye(size)
 

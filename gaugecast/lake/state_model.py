@@ -12,7 +12,7 @@ from gaugecast.errors import FitError
 from gaugecast.forecast import Dependence
 from gaugecast.lake.campaign import Campaign
 from gaugecast.lake.record import Record
-from gaugecast.lake.regression import kernel, predicted_changes
+from gaugecast.lake.regression import depth_position, kernel, predicted_changes
 from gaugecast.lake.terms import Terms, lake_terms
 from gaugecast.spread import Scale, rank_correlation, shape_of, spread_about, student_shape
 
@@ -86,7 +86,7 @@ def _scale(
     usual = (np.nansum(size, axis=0) + 5 * growing + 0.02) / (seen.sum(axis=0) + 5)
     shared = np.concatenate([terms.unrest, np.log(np.abs(predicted) + 0.3)[..., None]], axis=-1)
     late = np.log(lead / 7)[..., None] / 2
-    deep = (np.sqrt(depths / max(depths.max(), 1e-3)) - 0.6)[:, None]
+    deep = (depth_position(depths) - 0.6)[:, None]
 
     def covariates(day: Any, h: Any, z: Any) -> Array:
         g = shared[day, h, z] - shared[-1].mean(axis=(0, 1))
@@ -109,7 +109,7 @@ def _lately(days: NDArray[np.int64], standardised: Array, depths: Array) -> Arra
     size, lead = np.minimum(np.abs(standardised), 4) + 1e-6, np.arange(1, standardised.shape[1] + 1)
     age = (days[-1] - days[:, None] - lead).clip(0)
     weights, usual = np.exp(-age / 45)[..., None] * np.isfinite(size), np.nanmean(size)
-    place = np.sqrt(depths / max(depths.max(), 1e-3))
+    place = depth_position(depths)
     total, count = (
         kernel(np.log(lead), 0.5) @ np.nansum(part, axis=0) @ kernel(place, 0.25).T
         for part in (weights * size, weights)
@@ -126,7 +126,7 @@ def _seasonal_bias(
     sample of them, and its hyperparameters are fixed.
     """
     _, horizons, _ = standardised.shape
-    place = np.sqrt(record.depths / max(record.depths.max(), 1e-3))
+    place = depth_position(record.depths)
     lead = np.log(np.arange(1, horizons + 1))[:, None]
     columns = days[:, None, None] % 365.25, place, lead, record.phi(days)[:, None, None]
     x = np.stack(np.broadcast_arrays(*columns), axis=-1)
