@@ -57,7 +57,8 @@ def rewritten(header, *rows):
         rewritten("date,level_cm", "2021-03-04,150", "2021-03-14,25", "2021-03-14,-200"),
         rewritten("date,value,unit", "2021-03-04,150,cm", "2021-03-14,250,mm", "2021-03-14,-2,m"),
         "Date,007,Å1 (cm),remark\n2021-03-04,1.5,,\n2021-03-14,0.25,-200,high\n",
-        gzip.compress(CLEAN.encode()),
+        # These bytes are the test's id, which must not change with the clock.
+        gzip.compress(CLEAN.encode(), mtime=0),
     ],
 )
 def test_a_variant_reads_as_the_clean_file(content):
