@@ -15,7 +15,6 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.stats import hypergeom
 
 from gaugecast.core.arrays import Array, Rows
 from gaugecast.core.inputs import Inputs
@@ -102,6 +101,9 @@ def _of_site(
     site: int, periods: pd.DataFrame, peaks: pd.Series, gauged: Array, taken: list[int]
 ) -> tuple[list[History], list[str]]:
     """`peaks` are by water year, and `taken` are the years of the gauged record."""
+    # Every job imports this module, and few of them need the half second that this import takes.
+    from scipy.stats import hypergeom
+
     parts, notes = [], []
     unused = peaks.index.difference(taken)
     for first, last, threshold in periods[["first_year", "last_year", "threshold_m3s"]].to_numpy():

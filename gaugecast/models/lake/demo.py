@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from gaugecast.core.inputs import Inputs
+from gaugecast.core.recursion import accumulated
 from gaugecast.errors import SimulationError
 from gaugecast.models.lake.glm import Scenario, find_binary, glm_package, run_glm
 from gaugecast.models.lake.kind import LakeKind
@@ -57,7 +57,7 @@ def write_lake(folder: Path, last_day: date, days: int = 730) -> None:
     first_day = int(np.datetime64(driving.index[0].date()).astype(np.int64))
     scenario = Scenario(first_day, depths, np.full(len(depths), 8.0), driving.to_numpy())
     truth = run_glm(find_binary(), lake, scenario, depths, "00utc", 300).temperatures[-days:]
-    noise = lfilter([1], [1, -0.7], np.random.default_rng(0).normal(0, 0.1, truth.shape), axis=0)
+    noise = accumulated(np.random.default_rng(0).normal(0, 0.1, truth.shape).T, 0.7).T
     dates = pd.date_range(end=last_day, periods=days, name="date")
     frames["observations"] = (
         pd.DataFrame(np.maximum(truth + noise, 0).round(2), dates, depths)

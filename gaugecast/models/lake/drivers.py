@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from gaugecast.core.arrays import Array
 from gaugecast.core.inputs import Inputs
 from gaugecast.core.kind import RETIRED_AFTER_DAYS
 from gaugecast.core.losses import Loss
 from gaugecast.core.panel import Panel, day_numbers
+from gaugecast.core.recursion import accumulated
 from gaugecast.errors import SimulationError
 from gaugecast.models.lake.basin import LakeLevel
 from gaugecast.models.lake.ensemble_bias import Correction, EnsembleBias
@@ -285,6 +285,6 @@ class Drivers:
 def _inflow(weather: Array, flow: float, usual_flow: float, temperature: float) -> Array:
     """(days, 2): the flow recedes to its usual value, and the stream follows the air, damped."""
     air = weather[:, AIR].reshape(-1, 24).mean(axis=1)
-    warming = lfilter([0.25], [1, -0.75], air - air[:3].mean())
+    warming = accumulated(0.25 * (air - air[:3].mean()), 0.75)
     flows = usual_flow + (flow - usual_flow) * np.exp(-np.arange(len(air)) / 2)
     return np.column_stack([flows, np.maximum(temperature + 0.7 * warming, 0.5)])

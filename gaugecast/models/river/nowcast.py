@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from gaugecast.core.arrays import Array, Rows
+from gaugecast.core.recursion import accumulated
 from gaugecast.models.river.series import lagged, last_seen
 
 # The counts and the three constants after them are judgements, checked on German levels of 2019.
@@ -72,7 +72,7 @@ def nowcast(levels: Array, rain: Array | None, near: Rows) -> Nowcast:
         witnesses = _witnesses(own, rate[i], told[near[i][near[i] != i]], rain[i])
         expected[i, unknown[i]] = _conditional_mean(own, witnesses, unknown[i])
 
-    faded = lfilter([1], [1, -_MEMORY], expected * (age > 0))
+    faded = accumulated(expected * (age > 0), _MEMORY)
     gaps = np.nonzero(age > 0)
     level[gaps] += faded[gaps] - _MEMORY ** age[gaps] * faded[gaps[0], last[gaps]]
     change = np.diff(level, prepend=level[:, :1])

@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from gaugecast.core.arrays import Array
+from gaugecast.core.recursion import accumulated
 
 
 def lagged(values: NDArray[np.floating], days: int = 1) -> NDArray[np.floating]:
@@ -15,7 +15,7 @@ def lagged(values: NDArray[np.floating], days: int = 1) -> NDArray[np.floating]:
 def smoothed(values: NDArray[np.floating], days: float) -> Array:
     """The exponentially weighted mean up to each day, of `values` without gaps."""
     keep = 1 - 1 / days
-    return lfilter([1 - keep], [1, -keep], values - values[..., :1]) + values[..., :1]
+    return accumulated(np.float64(1 - keep) * (values - values[..., :1]), keep) + values[..., :1]
 
 
 def smoothed_over_gaps(values: NDArray[np.floating], days: float, usual: Array) -> Array:

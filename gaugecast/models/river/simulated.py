@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from gaugecast.core.arrays import Array
+from gaugecast.core.recursion import accumulated
 
 _GAUGES_A_RIVER = 6
 _SETTINGS = """\
@@ -53,7 +53,7 @@ def simulated_river(
     flow = np.empty((gauges, days))
     for i, memory in enumerate(rng.uniform(0.55, 0.9, gauges)):
         local = wetness * np.convolve(rain[i], [0.35, 0.65])[:days] * rng.lognormal(0, 0.25, days)
-        flow[i] = 0.3 + lfilter([1 - memory], [1, -memory], local)
+        flow[i] = 0.3 + accumulated((1 - memory) * local, memory)
         if reach[i]:
             flow[i] += np.append(flow[i - 1, 0], flow[i - 1, :-1])
     levels = rng.uniform(0.1, 1.5, (gauges, 1)) + rng.lognormal(-1.3, 0.3, (gauges, 1)) * flow**0.6
@@ -104,7 +104,7 @@ def _storms(km: Array, days: int, rng: np.random.Generator) -> Array:
     """Rain (n, days) in mm: the wet part of a smooth Gaussian field that lingers a day or two."""
     angles = km @ rng.normal(0, 1 / 70, (2, 32))
     field = np.hstack([np.cos(angles), np.sin(angles)]) @ rng.normal(0, 32**-0.5, (64, days))
-    return 7 * np.maximum(lfilter([0.92], [1, -0.4], field, axis=1) - 0.1, 0) ** 1.5
+    return 7 * np.maximum(accumulated(0.92 * field, 0.4) - 0.1, 0) ** 1.5
 
 
 def write_river(folder: Path, last_day: date) -> None:
