@@ -9,7 +9,9 @@ demo: $(VENV)/.installed
 	GAUGECAST_HOME="$${GAUGECAST_HOME:-$(CURDIR)/.demo}" $(BIN)/gaugecast demo --port $(PORT)
 
 # Two test processes with a pool of BLAS threads each would spend their time waiting on one another.
+# The tests start hundreds of commands, which would each compile the source where Python keeps no bytecode.
 test: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q gaugecast workers service migrations
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.installed-dev

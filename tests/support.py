@@ -1,5 +1,6 @@
 """Small simulated networks, and real processes and servers, for the tests of the service."""
 
+import json
 import signal
 import socket
 import subprocess
@@ -31,6 +32,18 @@ LAST_DAY = date(2021, 6, 30)
 NOW = datetime(2021, 7, 1, 12, tzinfo=UTC)
 MARKUP = "<img src=x onerror=alert(1)>"
 BASELINES_ONLY = 'models = ["persistence", "climatology"]\n'
+#: Asks the API for each path, and prints the replies and the heavy modules that it has imported.
+ASK_THE_API = """
+import json, sys
+from fastapi.testclient import TestClient
+from gaugecast.core.environment import Environment
+from gaugecast.store.database import open_database
+from service.api.app import create_app
+with open_database(Environment(database_url=sys.argv[1])) as database:
+    api = TestClient(create_app(database.engine))
+    replies = [api.get(path).raise_for_status().text for path in sys.argv[2:]]
+print(json.dumps([replies, sorted({"torch", "numba"} & set(sys.modules))]))
+"""
 
 
 def write_river(folder, *, last_day=LAST_DAY, days=120, gauges=5, config=BASELINES_ONLY):
@@ -92,6 +105,14 @@ def run(engine, day=LAST_DAY, *, name="river", now=NOW):
 def all_runs(engine, name="river"):
     with engine.connect() as connection:
         return runs.list_runs(connection, network_named(connection, name))
+
+
+def ask_the_api(url, *paths):
+    replies, heavy = json.loads(
+        subprocess.check_output([sys.executable, "-c", ASK_THE_API, url, *paths])
+    )
+    assert heavy == []
+    return replies
 
 
 def command(*arguments, check=True):

@@ -16,7 +16,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from fastapi.testclient import TestClient
-from support import LAST_DAY, NOW, add, append, command, network, night_of, run, write_river
+from support import (
+    LAST_DAY,
+    NOW,
+    add,
+    append,
+    ask_the_api,
+    command,
+    network,
+    night_of,
+    run,
+    write_river,
+)
 from typer.testing import CliRunner
 
 import gaugecast
@@ -39,18 +50,6 @@ EXAMPLE = ROOT / "examples/plugin"
 RIVER = kind_named("river")
 needs_torch = pytest.mark.skipif(not find_spec("gpytorch"), reason="PyTorch has no wheel here")
 
-#: Asks the API for each path, and prints the replies and the heavy modules that it has imported.
-ASK_THE_API = """
-import json, sys
-from fastapi.testclient import TestClient
-from gaugecast.core.environment import Environment
-from gaugecast.store.database import open_database
-from service.api.app import create_app
-with open_database(Environment(database_url=sys.argv[1])) as database:
-    api = TestClient(create_app(database.engine))
-    replies = [api.get(path).raise_for_status().text for path in sys.argv[2:]]
-print(json.dumps([replies, sorted({"torch", "numba"} & set(sys.modules))]))
-"""
 #: A sound model and source, into which a test writes one fault.
 PACKAGE = """
 import asyncio, dataclasses, sys
@@ -151,14 +150,6 @@ def log(folder, *rows):
         logger.executemany("INSERT INTO readings VALUES (?, ?, ?)", rows)
 
 
-def ask_the_api(url, *paths):
-    replies, heavy = json.loads(
-        subprocess.check_output([sys.executable, "-c", ASK_THE_API, url, *paths])
-    )
-    assert heavy == []
-    return replies
-
-
 def outcome_of(inputs, *names, carried=None):
     return make_forecasts(night_of(RIVER, inputs), [*map(model_named, names)], carried=carried)
 
@@ -228,13 +219,6 @@ def test_the_example_keeps_to_the_public_interface_and_is_no_example_network():
     assert ours == {"gaugecast.plugins", "gaugecast.errors"}
     listed = CliRunner().invoke(app, ["init"]).output.split()
     assert "ireland" in listed and "plugin" not in listed
-
-
-def test_summaries_of_every_kind_import_neither_numba_nor_torch(all_kinds):
-    names = "lake", "river", "flood", "runoff", "quality"
-    paths = [f"/v1/networks/{name}{part}" for name in names for part in ("", "/stations", "/runs")]
-    listed = json.loads(ask_the_api(all_kinds, "/v1/networks", "/metrics", *paths)[0])
-    assert {each["name"] for each in listed["items"]} >= set(names)
 
 
 @pytest.mark.parametrize(

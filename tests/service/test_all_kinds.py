@@ -24,6 +24,7 @@ from support import (
     BASELINES_ONLY,
     MARKUP,
     add,
+    ask_the_api,
     command,
     free_port,
     run,
@@ -150,6 +151,13 @@ def test_quality_gives_the_chance_of_passing_a_limit_anywhere(api):
     assert again["probability"] == pytest.approx(0.05, abs=1e-3)
     assert "on the reach" in api.get("/quality/quality?lat=51.6&lon=-1").json()["warnings"][-1]
     assert len(api.get("/quality/reaches?variable=nitrate").json()["features"]) == 63
+
+
+def test_summaries_of_every_kind_import_neither_numba_nor_torch(all_kinds):
+    names = "lake", "river", "flood", "runoff", "quality"
+    paths = [f"/v1/networks/{name}{part}" for name in names for part in ("", "/stations", "/runs")]
+    listed = json.loads(ask_the_api(all_kinds, "/v1/networks", "/metrics", *paths)[0])
+    assert {each["name"] for each in listed["items"]} >= set(names)
 
 
 def test_metrics_are_prometheus_text_and_the_example_rules_use_only_those(served):
