@@ -2,7 +2,7 @@
 
 A page marks a table with `<!-- table PART: TITLE -->` before it and `<!-- end -->` after it. PART is a
 benchmark's, and TITLE that of a table which it shows. The part `summary` has the tables of
-`summaries.py`, which gather cells from several parts.
+`summaries/`, which gather cells from several parts.
 """
 
 import re
