@@ -1,6 +1,6 @@
 """Persistence, climatology and the damped anomaly: what every model must beat."""
 
-from collections.abc import Callable
+from collections.abc import Collection
 from datetime import date
 
 import numpy as np
@@ -12,7 +12,7 @@ from gaugecast.core.forecast import Forecast, State
 from gaugecast.core.interpolation import bridged
 from gaugecast.core.panel import Panel
 from gaugecast.models import cover_baselines
-from gaugecast.models.normals import climate
+from gaugecast.models.normals import Climate, climate
 from gaugecast.models.protocol import Model, Night
 
 _YEAR = 365.25
@@ -31,8 +31,8 @@ _FURTHER_LAGS = 30
 _FEWEST_DEPARTURES = 60
 #: The most of a departure that outlasts each further span as long as the longest measured lag.
 _SLOWEST_FADING = 0.7
-#: Sensors are taken so many at a time, which bounds the memory of a large network.
-_BLOCK = 128
+#: Sensors are taken in blocks of about so many days in all, which stay in the processor's cache.
+_BLOCK_DAYS = 100_000
 
 
 def harmonics(dates: NDArray[np.datetime64], count: int = _HARMONICS) -> Array:
@@ -45,8 +45,7 @@ def harmonics(dates: NDArray[np.datetime64], count: int = _HARMONICS) -> Array:
 def climatology(panel: Panel, reference_date: date, horizons: int) -> Forecast:
     """N(n, s²): n is the normal of the valid date from earlier years, and s the root mean square
     departure from the normals in that season. `panel` must end on the reference date."""
-    made = _in_blocks(lambda values: climate(values, horizons)[:2], panel, horizons)
-    return Forecast("climatology", reference_date, panel.series, made)
+    return _about_normals(panel, reference_date, horizons)["climatology"]
 
 
 def anomaly(panel: Panel, reference_date: date, horizons: int) -> Forecast:
@@ -56,22 +55,27 @@ def anomaly(panel: Panel, reference_date: date, horizons: int) -> Forecast:
 
     Where earlier years give no normals, the record's mean stands in for them.
     """
-    made = _in_blocks(lambda values: _damped_anomaly(values, horizons), panel, horizons)
-    return Forecast("anomaly", reference_date, panel.series, made)
+    return _about_normals(panel, reference_date, horizons)["anomaly"]
 
 
-def _in_blocks(
-    moments: Callable[[Array], tuple[Array, Array]], panel: Panel, horizons: int
-) -> Distribution:
-    mean, sd = np.empty((2, len(panel.values), horizons))
-    for first in range(0, len(mean), _BLOCK):
-        rows = slice(first, first + _BLOCK)
-        mean[rows], sd[rows] = moments(panel.values[rows])
-    return Distribution.normal(mean, np.maximum(sd, _SMALLEST_SD))
+def _about_normals(panel: Panel, reference_date: date, horizons: int) -> dict[str, Forecast]:
+    """`climatology` and `anomaly`, whose main cost is the normals that they share."""
+    moments = np.empty((2, 2, len(panel.values), horizons))
+    step = _BLOCK_DAYS // max(len(panel.dates), 1) + 1
+    for first in range(0, len(panel.values), step):
+        values = panel.values[first : first + step]
+        usual = climate(values, horizons)
+        moments[:, :, first : first + step] = usual[:2], _damped_anomaly(values, usual)
+    return {
+        name: Forecast(
+            name, reference_date, panel.series, Distribution.normal(mean, sd.clip(_SMALLEST_SD))
+        )
+        for name, (mean, sd) in zip(("climatology", "anomaly"), moments, strict=True)
+    }
 
 
-def _damped_anomaly(values: Array, horizons: int) -> tuple[Array, Array]:
-    days, usual = values.shape[1], climate(values, horizons)
+def _damped_anomaly(values: Array, usual: Climate) -> tuple[Array, Array]:
+    days, horizons = values.shape[1], usual.mean.shape[1]
     age = np.argmax(np.isfinite(values[:, ::-1]), axis=1)[:, None]
     lags, last = age + np.arange(1, horizons + 1), days - 1 - age
 
@@ -82,7 +86,8 @@ def _damped_anomaly(values: Array, horizons: int) -> tuple[Array, Array]:
 
     few = np.isfinite(departures).sum(axis=1, keepdims=True) < _FEWEST_DEPARTURES
     lacking = np.isnan(mean) | few
-    rows = lacking.any(axis=1)
+    if not (rows := lacking.any(axis=1)).any():
+        return mean, sd
     level = np.nanmean(values[rows], axis=1, keepdims=True)
     departures = values[rows] - level
     factor, unexplained = _damping(departures, lags[rows])
@@ -104,14 +109,18 @@ def _damping(departures: Array, lags: NDArray[np.int64]) -> tuple[Array, Array]:
     Both are interpolated at lags with too few pairs. Beyond the longest that has enough, the
     departure fades as a first-order autoregression's, and u tends to 1.
     """
-    seen, a = np.isfinite(departures).astype(float), np.nan_to_num(departures)
+    known = np.isfinite(departures)
+    seen, a = known.astype(float), np.where(known, departures, 0)
     squares, longest = a**2, lags.shape[1] + _FURTHER_LAGS
     sums = np.zeros((4, len(a), longest + 1))
     for lag in range(1, min(longest + 1, a.shape[1])):
         for row, (early, late) in enumerate(
             [(seen, seen), (a, a), (squares, seen), (seen, squares)]
         ):
-            sums[row, :, lag] = np.einsum("st,st->s", early[:, :-lag], late[:, lag:])
+            sums[row, :, lag] = (early[:, None, :-lag] @ late[:, lag:, None])[:, 0, 0]
+        # Longer lags serve only to interpolate those that are wanted and have too few pairs.
+        if lag >= lags.max() and sums[0, :, lag].min() >= _FEWEST_PAIRS:
+            break
     pairs, products, before, after = sums
     pairs = np.where(pairs >= _FEWEST_PAIRS, pairs, np.nan)
     tiny = np.finfo(float).tiny
@@ -142,19 +151,29 @@ def persistence(panel: Panel, reference_date: date, horizons: int) -> Forecast:
     """
     last, age = panel.latest()
     recent = panel.values[:, -_SPREAD_DAYS:]
-    unrelated = np.sqrt(2) * _root_mean_square(panel.values - np.nanmean(panel.values, 1)[:, None])
     lags = age[:, None] + np.arange(1, horizons + 1)
-    longest = int(min(lags.max(), horizons + _FURTHER_LAGS))
+    sd = _changes_by_lag(recent, horizons)
+    # The rest is for sensors whose last reading is old, or whose readings are sparse.
+    rows = np.flatnonzero((age > 0) | np.isnan(sd).any(axis=1))
+    if len(rows):
+        longest = int(min(lags.max(), horizons + _FURTHER_LAGS))
+        sd[rows] = _changes_over(panel.values[rows], lags[rows], longest)
+    distribution = Distribution.normal(last[:, None], np.maximum(sd, _SMALLEST_SD))
+    return Forecast("persistence", reference_date, panel.series, distribution)
+
+
+def _changes_over(values: Array, lags: NDArray[np.int64], longest: int) -> Array:
+    """Persistence's s at `lags` (S, H), of which those up to the `longest` are measured."""
+    recent = values[:, -_SPREAD_DAYS:]
+    unrelated = np.sqrt(2) * _root_mean_square(values - np.nanmean(values, 1)[:, None])
     by_lag = _changes_by_lag(recent, longest)
     sparse = np.flatnonzero(np.isnan(by_lag).any(axis=1))
     for row, measured in zip(
-        sparse, _changes_by_lag(recent[sparse], horizons + _FURTHER_LAGS), strict=True
+        sparse, _changes_by_lag(recent[sparse], lags.shape[1] + _FURTHER_LAGS), strict=True
     ):
         by_lag[row] = _between_lags(measured, unrelated[row])[:longest]
     sd = np.take_along_axis(by_lag, np.minimum(lags, longest) - 1, axis=1)
-    sd = np.where(lags > longest, np.maximum(sd, unrelated[:, None]), sd)
-    distribution = Distribution.normal(last[:, None], np.maximum(sd, _SMALLEST_SD))
-    return Forecast("persistence", reference_date, panel.series, distribution)
+    return np.where(lags > longest, np.maximum(sd, unrelated[:, None]), sd)
 
 
 def _changes_by_lag(values: Array, longest: int) -> Array:
@@ -182,6 +201,16 @@ def _root_mean_square(values: Array) -> Array:
     return np.sqrt(np.nansum(values**2, axis=1) / np.where(count, count, np.nan))
 
 
+def _tonight_about_normals(night: Night) -> dict[str, Forecast]:
+    return _about_normals(night.panel, night.reference_date, night.settings.horizons)
+
+
+def prepare_baselines(night: Night, models: Collection[str]) -> None:
+    """Do the costly work of the baselines among `models`, which the night then keeps for them."""
+    if {"climatology", "anomaly"} & set(models) and not night.kind.variable(night.variable).binary:
+        night.once(_tonight_about_normals)
+
+
 class Persistence(Model):
     def forecast(self, night: Night, carried: State) -> Forecast:
         if night.kind.variable(night.variable).binary:
@@ -193,11 +222,11 @@ class Climatology(Model):
     def forecast(self, night: Night, carried: State) -> Forecast:
         if night.kind.variable(night.variable).binary:
             return cover_baselines.climatology(night)
-        return climatology(night.panel, night.reference_date, night.settings.horizons)
+        return night.once(_tonight_about_normals)["climatology"]
 
 
 class Anomaly(Model):
     def forecast(self, night: Night, carried: State) -> Forecast:
         if night.kind.variable(night.variable).binary:
             return cover_baselines.anomaly(night)
-        return anomaly(night.panel, night.reference_date, night.settings.horizons)
+        return night.once(_tonight_about_normals)["anomaly"]

@@ -1,10 +1,10 @@
 """Normals by day of year, and departures from them."""
 
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
 
 from gaugecast.core.arrays import Array
 from gaugecast.core.interpolation import bridged
@@ -42,8 +42,8 @@ def normals(values: Array, ahead: int = 0, width: float = WIDTH_DAYS) -> Array:
     year has readings in that season. From the last day of `values` on, the other years are all
     earlier ones. For a past day they include later ones, so that y − n is out of sample.
     """
-    _, others = _calendar_sums(values, ahead, width)
-    return _weighted_mean(others)
+    terms = _terms(values)
+    return _normals(terms, _calendar_sums(terms, width), ahead, width)
 
 
 def climate(values: Array, ahead: int) -> Climate:
@@ -54,25 +54,27 @@ def climate(values: Array, ahead: int) -> Climate:
     the whole record, growing with the distance from the nearer edge. A first record of under half a
     year shows no cycle, and gets its own mean.
     """
-    days = values.shape[1]
-    every, others = _calendar_sums(values, ahead, WIDTH_DAYS)
-    normal = _weighted_mean(others)
-    squares = (values - normal[:, :days]) ** 2
-    count = np.isfinite(squares).sum(axis=1, keepdims=True)
-    whole = np.nanvar(values, axis=1, keepdims=True)
+    days, terms = values.shape[1], _terms(values)
+    every = _calendar_sums(terms, WIDTH_DAYS)
+    normal = _normals(terms, every, ahead, WIDTH_DAYS)
+    total, readings = terms.sum(axis=-1, keepdims=True)
+    level = total / readings
+    whole = (((terms[0] - level) * terms[1]) ** 2).sum(axis=1, keepdims=True) / readings
+    squares = _terms((values - normal[:, :days]) ** 2)
+    total, count = squares.sum(axis=-1, keepdims=True)
     # Until some seasons have come twice, nothing tells how much of the variance is the cycle's.
-    yearly = (np.nansum(squares, axis=1, keepdims=True) + whole) / (count + 1)
+    yearly = (total + whole) / (count + 1)
     coming = _place_in_calendar(days + ahead)[days:]
-    total, weight = _calendar_sums(squares, ahead, _SPREAD_WIDTH_DAYS)[0][..., coming]
+    total, weight = _calendar_sums(squares, _SPREAD_WIDTH_DAYS)[..., coming]
     variance = (total + _PRIOR_READINGS * yearly) / (weight + _PRIOR_READINGS)
+    if (known := np.isfinite(normal[:, days:])).all():
+        return Climate(normal[:, days:], np.sqrt(variance), normal)
 
     calendar = _weighted_mean(every)
     has_cycle = (count > 0) | (np.isfinite(calendar).mean(axis=1, keepdims=True) >= 0.5)
     across, distance = (part[:, _CALENDAR + coming] for part in bridged(np.tile(calendar, 3)))
-    guess = np.where(has_cycle, across, np.nanmean(values, axis=1, keepdims=True))
-    known = np.isfinite(normal[:, days:])
     return Climate(
-        np.where(known, normal[:, days:], guess),
+        np.where(known, normal[:, days:], np.where(has_cycle, across, level)),
         np.sqrt(np.where(known, variance, whole * (1 + distance / _UNSEEN_DAYS))),
         normal,
     )
@@ -84,24 +86,66 @@ def same_season(apart: NDArray[np.int64], width: float) -> Array:
     return np.exp(-0.5 * (in_calendar / width) ** 2)
 
 
-def _calendar_sums(values: Array, ahead: int, width: float) -> tuple[Array, Array]:
-    """Σ w y and Σ w: of every year for each day of the calendar (2, S, 366), and of the other years
-    for each day of the record and those after it (2, S, T + ahead)."""
-    days, reach = values.shape[1], int(4 * width)
-    seen = np.isfinite(values)
-    own = np.zeros((2, len(values), reach + days + max(ahead, reach)))
-    own[..., reach : reach + days] = np.where(seen, values, 0), seen
-    own = gaussian_filter1d(own, width, mode="constant", radius=reach) * width * np.sqrt(2 * np.pi)
-    every = np.zeros((2, len(values), _CALENDAR))
-    for year in range(-1, int(own.shape[-1] / _YEAR) + 1):
-        start = reach + int(np.ceil(year * _YEAR))
-        part = own[..., max(start, 0) : max(start + _CALENDAR, 0)]
+def _terms(values: Array) -> Array:
+    """(2, S, T): y and 1 where there is a reading, and else 0. Weighted, they sum to Σ w y and Σ w."""
+    terms, seen = np.zeros((2, *values.shape)), np.isfinite(values)
+    np.copyto(terms[0], values, where=seen)
+    terms[1] = seen
+    return terms
+
+
+def _calendar_sums(terms: Array, width: float) -> Array:
+    """Σ w y and Σ w of every year, for each day of the calendar (2, S, 366). The years are added up
+    first, each with the days either side that its weights reach."""
+    days, reach = terms.shape[-1], _reach(width)
+    folded = np.zeros((*terms.shape[:-1], _CALENDAR + 2 * reach))
+    for year in range(-1, int((days + reach) / _YEAR) + 1):
+        start = int(np.ceil(year * _YEAR)) - reach
+        part = terms[..., max(start, 0) : max(start + folded.shape[-1], 0)]
         skipped = max(-start, 0)
-        every[..., skipped : skipped + part.shape[-1]] += part
-    others = every[..., _place_in_calendar(days + ahead)] - own[..., reach : reach + days + ahead]
-    return every, others
+        folded[..., skipped : skipped + part.shape[-1]] += part
+    return _weighted_sums(folded, width, reach + _CALENDAR)[..., reach:]
 
 
+def _normals(terms: Array, every: Array, ahead: int, width: float) -> Array:
+    """From the sums of `every` year, less those of each day's own."""
+    days = terms.shape[-1] + ahead
+    others = every.take(_place_in_calendar(days), axis=-1)
+    others -= _weighted_sums(terms, width, days)
+    return _weighted_mean(others)
+
+
+def _reach(width: float) -> int:
+    """The days either side beyond which a weight is taken as 0."""
+    return int(4 * width)
+
+
+def _weighted_sums(terms: Array, width: float, days: int) -> Array:
+    """(..., `days`): the convolution of `terms` (..., T) with the weights. Blocks of days are
+    multiplied by a banded matrix, which is several times as fast as a filter."""
+    reach, band = _reach(width), _band(width)
+    size = band.shape[1]
+    blocks = max(days, terms.shape[-1] + reach) // size + 2
+    padded = np.zeros((*terms.shape[:-1], blocks * size))
+    padded[..., reach : reach + terms.shape[-1]] = terms
+    rows = padded.reshape(-1, size)
+    sums = rows @ band[:size]
+    sums[:-1] += rows[1:] @ band[size:]
+    return sums.reshape(padded.shape)[..., :days]
+
+
+@cache
+def _band(width: float) -> Array:
+    """(2 b, b): the weights for a block of b days, of the days from `_reach` before its first."""
+    reach = _reach(width)
+    size = max(2 * reach, 1)
+    apart = np.arange(2 * size)[:, None] - reach - np.arange(size)
+    weights = np.exp(-0.5 * (apart / width) ** 2) * (np.abs(apart) <= reach)
+    # What the cut tails lose is made up, so that the weights sum as the whole curve's do.
+    return weights * (width * np.sqrt(2 * np.pi) / weights[:, 0].sum())
+
+
+@lru_cache(maxsize=2)
 def _place_in_calendar(days: int) -> NDArray[np.int64]:
     """Of consecutive days, in a calendar whose years begin with the first of them."""
     steps = np.arange(days)
