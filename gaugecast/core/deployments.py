@@ -33,9 +33,10 @@ def continued(readings: Panel) -> Continued:
     predecessor's days, the value is linear in depth between that day's readings, and beyond them
     that of the nearest. Each depth's last value stays a real reading.
     """
-    depths, seen = readings.series["depth_m"].to_numpy(), np.isfinite(readings.values)
+    depths = readings.series["depth_m"].to_numpy()
     if np.isnan(depths).all():
         return Continued(readings, {})
+    seen = np.isfinite(readings.values)
     values, kept = readings.values.copy(), np.ones(len(depths), bool)
     first, last = seen.argmax(axis=1), seen.shape[1] - 1 - readings.latest()[1]
     stations = readings.series["station_id"].to_numpy()

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gaugecast.core import spells
 from gaugecast.core.days import UTC_DAY, Day
@@ -155,6 +156,11 @@ def some_of(ids: Iterable[str], most: int = 5) -> str:
     return ", ".join(quoted[:most]) + f" and {len(quoted) - most} more" * (len(quoted) > most)
 
 
+def rows_of(frame: pd.DataFrame, kept: NDArray[np.bool_]) -> pd.DataFrame:
+    """The `kept` rows, numbered from 0. Masking each column is much faster than masking the frame."""
+    return pd.DataFrame({name: column.array[kept] for name, column in frame.items()}, copy=False)
+
+
 def _periods(name: str) -> Table:
     columns = (
         Column("station_id", "text", required=False),
@@ -256,9 +262,8 @@ class Inputs:
             if table.spells:
                 last = midnight - pd.Timedelta(days=int(instant))
                 known[table.name] = spells.known_by(self.frames[table.name], last)
-            if not table.clock:
+            if not table.clock or (frame := self.frames[table.name]).empty:
                 continue
-            frame = self.frames[table.name]
             clock = frame[table.clock]
             if table.is_subdaily:
                 earlier = clock <= end if table.weather_forecast else clock < end
@@ -269,5 +274,5 @@ class Inputs:
             if table.weather_forecast and "issued_at" in frame:
                 earlier &= ~(frame["issued_at"] > max(end, live))
             if not earlier.all():
-                known[table.name] = frame[earlier].reset_index(drop=True)
+                known[table.name] = rows_of(frame, earlier.to_numpy())
         return self.replace(**known)

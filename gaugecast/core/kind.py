@@ -125,7 +125,7 @@ class Kind(ABC):
 
 
 #: Given a reading and its change: "others" if other sensors bear it out, "rain", "none" or "unknown".
-Cause = Callable[[pd.Series, float], str]
+Cause = Callable[[Mapping[str, Any], float], str]
 
 
 class DailyKind(Kind):

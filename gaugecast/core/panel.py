@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,18 +26,18 @@ class Panel:
     def of(cls, readings: pd.DataFrame, value: str, *, until: date | None = None) -> "Panel":
         """Pivot `readings` (station_id, date, `value`, perhaps depth_m), from their first day to
         `until` or their last. Only sensors with a reading in that span get a row."""
-        days = day_numbers(readings["date"]).view("datetime64[D]")
-        if until is not None and (later := days > np.datetime64(until)).any():
+        days = day_numbers(readings["date"])
+        last = None if until is None else np.datetime64(until).astype(np.int64)
+        if last is not None and (later := days > last).any():
             readings, days = readings[~later], days[~later]
         labels = readings["station_id"].astype("category").cat
-        station_codes, stations = labels.codes.to_numpy().astype(np.int64), labels.categories
+        codes, stations = labels.codes.to_numpy().astype(np.int64), labels.categories
+        depths: Any = np.array([np.nan])
         if "depth_m" in readings:
             depth_codes, depths = pd.factorize(readings["depth_m"], sort=True)
-        else:
-            depth_codes, depths = 0, np.array([np.nan])
-        codes = station_codes * len(depths) + depth_codes
+            codes = codes * len(depths) + depth_codes
         present = np.bincount(codes) > 0
-        rows, sensors = (np.cumsum(present) - 1)[codes], np.flatnonzero(present)
+        sensors = np.flatnonzero(present)
         series = pd.DataFrame(
             {
                 "station_id": pd.array(np.asarray(stations)[sensors // max(len(depths), 1)], "str"),
@@ -44,16 +45,18 @@ class Panel:
             }
         )
         if not len(days):
-            return cls(series, days, np.empty((0, 0)))
-        last = days.max() if until is None else np.datetime64(until)
-        dates = np.arange(days.min(), last + 1)
+            return cls(series, days.view("datetime64[D]"), np.empty((0, 0)))
+        dates = np.arange(days.min(), (days.max() if last is None else last) + 1)
         values = np.full((len(series), len(dates)), np.nan)
-        values[rows, (days - dates[0]).astype(int)] = readings[value].to_numpy()
-        return cls(series, dates, values)
+        days += ((np.cumsum(present) - 1) * len(dates) - dates[0]).take(codes)
+        values.reshape(-1)[days] = readings[value].to_numpy()
+        return cls(series, dates.view("datetime64[D]"), values)
 
     def latest(self) -> tuple[Array, NDArray[np.int64]]:
         """Each sensor's last reading (S,), and its age in days at the last date (S,)."""
-        age = np.argmax(np.isfinite(self.values[:, ::-1]), axis=1)
+        age = np.zeros(len(self.values), np.int64)
+        late = ~np.isfinite(self.values[:, -1:]).any(axis=1)
+        age[late] = np.argmax(np.isfinite(self.values[late, ::-1]), axis=1)
         return self.values[np.arange(len(age)), -1 - age], age
 
     def at(self, series: pd.DataFrame, dates: NDArray[np.datetime64]) -> Array:
@@ -77,7 +80,9 @@ def series_rows(series: pd.DataFrame, wanted: pd.DataFrame) -> NDArray[np.int64]
     """The row of `series` that holds each sensor of `wanted`, or -1."""
 
     def keys(frame: pd.DataFrame) -> list[tuple[str, float]]:
-        return list(zip(frame["station_id"], frame["depth_m"].fillna(-np.inf), strict=True))
+        depths = frame["depth_m"].to_numpy(float)
+        depths = np.where(np.isnan(depths), -np.inf, depths)
+        return list(zip(frame["station_id"].tolist(), depths.tolist(), strict=True))
 
     row = {key: index for index, key in enumerate(keys(series))}
     return np.array([row.get(key, -1) for key in keys(wanted)], dtype=np.int64)

@@ -100,11 +100,13 @@ def judge_jumps(
     least = np.clip(
         _USUAL_CHANGES_A_JUMP * usual, limits.least, _SHARE_OF_IMPOSSIBLE * limits.impossible
     )
-    large = steps > least * np.sqrt(np.minimum(np.diff(days), _LONGEST_GAP_DAYS))
+    apart = np.diff(days, prepend=days[0])
+    steep = np.flatnonzero(steps > least) + 1
+    large = steps[steep - 1] > least * np.sqrt(np.minimum(apart[steep], _LONGEST_GAP_DAYS))
     # A level's step across a gap may be a new datum, and is judged like any other.
-    gaps = (np.diff(days, prepend=days[0]) > _SEASONAL_GAP_DAYS) & (not limits.datum)
+    gaps = (apart > _SEASONAL_GAP_DAYS) & (not limits.datum)
     settled = 0
-    for at in (np.flatnonzero(large | (steps > limits.impossible)) + 1).tolist():
+    for at in steep[large | (steps[steep - 1] > limits.impossible)].tolist():
         if at <= settled or accepted[at]:
             continue
         jump = _measured(y, spike, gaps, at, least, limits.memory)

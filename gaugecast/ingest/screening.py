@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gaugecast.core.arrays import Array
 from gaugecast.core.days import UTC_DAY, Day
-from gaugecast.core.inputs import Inputs
+from gaugecast.core.inputs import Inputs, rows_of
 from gaugecast.core.kind import Cause, DailyKind
 from gaugecast.core.panel import day_numbers
 from gaugecast.core.variables import Variable
@@ -60,30 +60,38 @@ def _screen_variable(
     readings, (lowest, highest) = inputs[table.name], variable.limits
     raw = readings[table.values[0]].to_numpy()
     days = day_numbers(readings["date"])
-    reason = np.where((raw >= lowest) & (raw <= highest), 0, _RANGE)
+    reason = np.where((raw >= lowest) & (raw <= highest), np.int8(0), np.int8(_RANGE))
     instant = kind.reads_at_midnight(inputs["stations"])
     day = None if instant else kind.day
     reason[_within(readings, _periods(kind, inputs["maintenance"], variable), day)] = _MAINTENANCE
     accepted = _within(readings, _periods(kind, inputs["accepted"], variable), day or UTC_DAY)
     reason[accepted] = 0
     values, cause = raw.copy(), kind.causes(inputs, variable.name)
+    columns = {name: readings[name].array for name in table.names}
     for sensor in _sensors(readings):
-        rows = sensor[reason[sensor] == 0]
-        if variable.jumps and len(rows) >= _FEWEST_READINGS:
-            why = partial(_cause_at, cause, readings, rows)
-            found = judge_jumps(raw[rows], days[rows], accepted[rows], variable.jumps, why)
+        rows = sensor.start + np.flatnonzero(reason[sensor] == 0)
+        if len(rows) < _FEWEST_READINGS:
+            continue
+        # A slice copies nothing, and most sensors have no reading that is set aside yet.
+        own = sensor if len(rows) == sensor.stop - sensor.start else rows
+        if variable.jumps:
+            why = partial(_cause_at, cause, columns, rows)
+            found = judge_jumps(raw[own], days[own], accepted[own], variable.jumps, why)
             reason[rows[found.spike]], reason[rows[found.datum_shift]] = _SPIKE, _SHIFT
-            values[rows] = found.values
-        if variable.can_stick and len(rows) >= _FEWEST_READINGS:
-            reason[rows[(reason[rows] == 0) & _stuck(raw[rows]) & ~accepted[rows]]] = _STUCK
-    flags = readings[reason > 0].reindex(columns=["station_id", "depth_m", "date"])
-    flags["reason"] = pd.array(np.array(REASONS)[reason[reason > 0] - 1], "str")
-    kept = readings.assign(**{table.values[0]: values})[(reason == 0) | (reason == _SHIFT)]
-    return kept.reset_index(drop=True), flags
+            values[own] = found.values
+        if variable.can_stick:
+            reason[rows[(reason[own] == 0) & _stuck(raw[own]) & ~accepted[own]]] = _STUCK
+    flagged = reason > 0
+    flags = readings[flagged].reindex(columns=["station_id", "depth_m", "date"])
+    flags["reason"] = pd.array(np.array(REASONS)[reason[flagged] - 1], "str")
+    kept = ~flagged | (reason == _SHIFT)
+    return rows_of(readings.assign(**{table.values[0]: values}), kept), flags
 
 
 def _periods(kind: DailyKind, periods: pd.DataFrame, variable: Variable) -> pd.DataFrame:
     """All but those that name another of the kind's variables. Those of a mean hold for its peak."""
+    if periods.empty:
+        return periods
     sensor = {variable.name, variable.peak_of}
     others = [other for other in kind.variables if other.name not in sensor]
     names = [name.casefold() for other in others for name in (other.name, *other.spellings)]
@@ -91,22 +99,25 @@ def _periods(kind: DailyKind, periods: pd.DataFrame, variable: Variable) -> pd.D
 
 
 def _cause_at(
-    cause: Cause, readings: pd.DataFrame, rows: NDArray[np.int64], at: int, change: float
+    cause: Cause, columns: dict[str, Any], rows: NDArray[np.int64], at: int, change: float
 ) -> str:
-    return cause(readings.iloc[rows[at]], change)
+    return cause({name: column[rows[at]] for name, column in columns.items()}, change)
 
 
-def _sensors(readings: pd.DataFrame) -> Iterator[NDArray[np.int64]]:
+def _sensors(readings: pd.DataFrame) -> Iterator[slice]:
     new = np.diff(readings["station_id"].cat.codes.to_numpy()) != 0
     if "depth_m" in readings:
         new |= np.diff(readings["depth_m"].to_numpy()) != 0
-    yield from np.split(np.arange(len(readings)), np.flatnonzero(new) + 1)
+    edges = [0, *(np.flatnonzero(new) + 1).tolist(), len(readings)]
+    return map(slice, edges, edges[1:])
 
 
 def _within(readings: pd.DataFrame, periods: pd.DataFrame, day: Day | None) -> NDArray[np.bool_]:
     """Whether a period touches each reading's `day`, or without one its midnight. A period that
     ends at midnight, or has no end, takes in the whole of its last day."""
     inside = np.zeros(len(readings), bool)
+    if periods.empty:
+        return inside
     if day:
         periods = periods.assign(**{end: _as_dates(periods[end], day) for end in ("start", "end")})
     for period in periods.itertuples():
@@ -131,12 +142,12 @@ def _stuck(y: Array) -> NDArray[np.bool_]:
 
     If k of the n changes before were zero, r more have the chance ((k + 2) / (n + 4))ʳ.
     """
-    same = np.diff(y) == 0
-    edges = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2)
-    stuck = np.zeros(len(y), bool)
-    for start, stop in edges[edges[:, 1] - edges[:, 0] >= _SHORTEST_STUCK - 1]:
+    same, stuck = y[1:] == y[:-1], np.zeros(len(y), bool)
+    bounded = np.concatenate([[False], same, [False]])
+    edges = np.flatnonzero(bounded[1:] != bounded[:-1]).reshape(-1, 2)
+    for start, stop in edges[edges[:, 1] - edges[:, 0] >= _SHORTEST_STUCK - 1].tolist():
         earlier = same[max(start - _STUCK_MEMORY, 0) : start]
-        repeat = (earlier.sum() + _PRIOR_COUNT) / (len(earlier) + 2 * _PRIOR_COUNT)
+        repeat = (np.count_nonzero(earlier) + _PRIOR_COUNT) / (len(earlier) + 2 * _PRIOR_COUNT)
         unlikely = repeat ** (stop - start) < _STUCK_CHANCE and len(earlier) >= _FEWEST_CHANGES
         stuck[start + 1 : stop + 1] = unlikely and y[start] > y.min()
     return stuck

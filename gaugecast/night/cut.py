@@ -35,6 +35,9 @@ def check_heard(kind: Kind, variable: str, whole: Inputs, known: Inputs, day: da
             f"There is no usable reading in the {longest} days up to {day}; those of "
             f"{variable} {span}. Choose a date with readings, or add newer ones."
         )
+    # A table's first rows nearly always have days enough, and counting all of them is slow.
+    if known[name]["date"][: kind.fewest_days].nunique() == kind.fewest_days:
+        return
     if (count := known[name]["date"].nunique()) < kind.fewest_days:
         raise InputError(
             f"There are readings of {variable} on {count} days up to {day}, and a {kind.name} "

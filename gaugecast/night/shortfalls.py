@@ -31,8 +31,10 @@ def with_losses(forecast: Forecast, losses: Sequence[Loss]) -> Forecast:
 def reading_losses(panel: Panel, flags: pd.DataFrame | None) -> list[Loss]:
     """Of the sensors that have no usable reading on the last day of `panel`."""
     day, ages = panel.dates[-1], panel.latest()[1]
-    lacking = panel.series.assign(age=ages, doubt="")[(ages > 0) & (ages <= RETIRED_AFTER_DAYS)]
-    if flags is not None and len(lacking) and len(newest := flags[flags["date"] == day]):
+    if not (late := (ages > 0) & (ages <= RETIRED_AFTER_DAYS)).any():
+        return []
+    lacking = panel.series.assign(age=ages, doubt="")[late]
+    if flags is not None and len(newest := flags[flags["date"] == day]):
         doubts = [doubt_of(reason) or "" for reason in newest["reason"]]
         lacking["doubt"] = [[*doubts, ""][row] for row in series_rows(newest, lacking)]
     losses = []
@@ -53,7 +55,9 @@ def reading_losses(panel: Panel, flags: pd.DataFrame | None) -> list[Loss]:
 def silence_losses(panel: Panel, longest_silence: int) -> list[Loss]:
     """Of the sensors whose silence is long, though not too long for their variable to be forecast."""
     ages = panel.latest()[1]
-    silent = panel.series.assign(age=ages)[(ages > LONG_SILENCE_DAYS) & (ages <= longest_silence)]
+    if not (long := (ages > LONG_SILENCE_DAYS) & (ages <= longest_silence)).any():
+        return []
+    silent = panel.series.assign(age=ages)[long]
     return [
         Loss(
             "long_silence",
@@ -69,13 +73,13 @@ def silence_losses(panel: Panel, longest_silence: int) -> list[Loss]:
 def unforecast_losses(forecast: Forecast, panel: Panel, station_ids: Iterable[str]) -> list[Loss]:
     """Of the listed stations that `forecast` leaves out, and of the sensors in service that it leaves
     out at the others. The model's own warning is the message, where it gave one."""
-    served = set(forecast.series["station_id"])
-    left_out = panel.series[
-        (series_rows(forecast.series, panel.series) < 0) & (panel.latest()[1] <= IN_SERVICE_DAYS)
-    ]
+    served = set(forecast.series["station_id"].tolist())
+    absent = series_rows(forecast.series, panel.series) < 0
+    left_out = absent & (panel.latest()[1] <= IN_SERVICE_DAYS)
+    by_station = panel.series[left_out].groupby("station_id") if left_out.any() else ()
     losses = [
         Loss("no_forecast", f"There is no forecast{_at_depths(sensors)}.", station_id)
-        for station_id, sensors in left_out.groupby("station_id")
+        for station_id, sensors in by_station
         if station_id in served
     ]
     for station_id in station_ids:

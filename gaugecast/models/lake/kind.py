@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -91,7 +92,7 @@ class LakeKind(DailyKind):
             return super().causes(inputs, variable)
         readings = inputs["observations"]
 
-        def cause(reading: pd.Series, change: float) -> str:
+        def cause(reading: Mapping[str, Any], change: float) -> str:
             """Mixing can bring a depth to the temperature of another, but not beyond."""
             others = readings["observation"][
                 (readings["date"] == reading["date"]) & (readings["depth_m"] != reading["depth_m"])

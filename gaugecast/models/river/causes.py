@@ -7,12 +7,11 @@ Both look at the three days up to the reading. Of stations at an unknown distanc
 nearby whose records before the reading were most alike. The rules are this project's.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from gaugecast.core.arrays import Array, Rows
@@ -39,19 +38,21 @@ _LIKENESS_DAYS = 730
 
 
 class _Nearby(NamedTuple):
-    """A table as a `panel` whose stations are at `points`, and each gauge's nearest `rows` (n, k) in
+    """A table as a `panel` whose stations may be `unplaced`, and each gauge's nearest `rows` (n, k) in
     it; -1 for one too far."""
 
     panel: Panel
-    points: Array
+    unplaced: NDArray[np.bool_]
     rows: Rows
 
     def on(self, rows: Rows, days: NDArray[np.datetime64]) -> Array:
-        """The values (len(rows), len(days))."""
+        """The values (len(rows), len(days)) on consecutive `days`."""
         if not len(rows):
             return np.empty((0, len(days)))
         dates = self.panel.dates
         steps = (days - dates[0]).astype(int)
+        if steps[0] >= 0 and steps[-1] < len(dates):
+            return self.panel.values[rows, steps[0] : steps[-1] + 1]
         values = self.panel.values[np.ix_(rows, steps.clip(0, len(dates) - 1))]
         return np.where((steps >= 0) & (steps < len(dates)), values, np.nan)
 
@@ -64,17 +65,17 @@ class RiseCauses:
     def __init__(self, inputs: Inputs, levels: Table) -> None:
         self._inputs, self._table = inputs, levels
 
-    def __call__(self, reading: pd.Series, change: float) -> str:
+    def __call__(self, reading: Mapping[str, Any], change: float) -> str:
         """`others`, `rain`, `none`, or `unknown` if no rain gauge can tell."""
         station_id = reading["station_id"]
         days = np.datetime64(reading["date"], "D") + np.arange(1 - _DAYS, 1)
         levels = self._near(self._levels, station_id, days, gauge_likeness, _GAUGES + 1)
-        rain = self._near(self._rain, station_id, days, rain_likeness, _RAIN_GAUGES)
         rises = np.sign(change) * (levels[:, -1:] - levels[:, :-1])
         moved = (rises > max(abs(change) / _ATTENUATION, _WITNESS_LEAST_M)).any(axis=1)
         # The gauge itself is among them.
         if moved.sum() > _WITNESSES:
             return "others"
+        rain = self._near(self._rain, station_id, days, rain_likeness, _RAIN_GAUGES)
         if not np.isfinite(rain[:, -_REPORTED_DAYS:]).all(axis=1).any():
             return "unknown"
         needed = _LEAST_RAIN_MM + _RAIN_MM_PER_M * abs(change)
@@ -92,7 +93,7 @@ class RiseCauses:
         id is taken, and up to `count` that were alike before those days."""
         gauge = self._rows[station_id]
         rows = table.rows[gauge][table.rows[gauge] >= 0]
-        unknown = np.flatnonzero(~(placed(table.points) & placed(self._points[gauge])))
+        unknown = np.flatnonzero(table.unplaced | self._unplaced[gauge])
         if len(unknown):
             before = days[0] - np.arange(_LIKENESS_DAYS, 0, -1)
             own = self._levels.on(self._levels.row_of(station_id), before)
@@ -107,8 +108,14 @@ class RiseCauses:
         return places(self._inputs["stations"])
 
     @cached_property
+    def _unplaced(self) -> NDArray[np.bool_]:
+        return ~placed(self._points)
+
+    @cached_property
     def _rows(self) -> dict[str, int]:
-        return {name: row for row, name in enumerate(self._inputs["stations"]["station_id"])}
+        return {
+            name: row for row, name in enumerate(self._inputs["stations"]["station_id"].tolist())
+        }
 
     @cached_property
     def _levels(self) -> _Nearby:
@@ -122,4 +129,4 @@ class RiseCauses:
         panel = Panel.of(self._inputs[table], value)
         stations = self._inputs[listing].set_index("station_id").loc[panel.series["station_id"]]
         distance, rows = nearest(points := places(stations), self._points, count)
-        return _Nearby(panel, points, np.where(distance < _FARTHEST_KM, rows, -1))
+        return _Nearby(panel, ~placed(points), np.where(distance < _FARTHEST_KM, rows, -1))
