@@ -82,7 +82,8 @@ class Measured:
 
     def _namesakes(self, ids: NDArray[np.str_]) -> Rows:
         """The row of each id, or -1."""
-        return pd.Index(self.ids).get_indexer(pd.Index(ids))
+        rows = {name: row for row, name in enumerate(self.ids.tolist())}
+        return np.array([rows.get(name, -1) for name in ids.tolist()], np.int64)
 
 
 def usual_rain(mm: Array) -> Array:
@@ -99,14 +100,17 @@ def observed(inputs: Inputs, name: str, dates: NDArray[np.datetime64]) -> Measur
     """The table `rain` or `air_temperature` (R, T) on consecutive `dates`, at the stations that have
     any then."""
     table = inputs[name]
-    values, (lowest, highest) = table.iloc[:, -1].to_numpy(), POSSIBLE[str(table.columns[-1])]
-    day = day_numbers(table["date"]) - dates[:1].astype(np.int64).sum()
-    kept = np.flatnonzero(
-        (day >= 0) & (day < len(dates)) & (values >= lowest) & (values <= highest)
-    )
+    if table.empty:
+        return Measured(np.empty(0, str), np.empty((0, 3)), np.empty((0, len(dates))))
+    column = str(table.columns[-1])
+    values, (lowest, highest) = table[column].to_numpy(), POSSIBLE[column]
+    day = day_numbers(table["date"])
+    day -= dates[:1].astype(np.int64).sum()
+    kept = (day >= 0) & (day < len(dates)) & (values >= lowest) & (values <= highest)
     stations = table["station_id"].cat
     grid = np.full((len(stations.categories), len(dates)), np.nan)
-    grid[stations.codes.to_numpy()[kept], day[kept]] = values[kept]
+    cells = stations.codes.to_numpy()[kept].astype(np.int64) * len(dates) + day[kept]
+    grid.reshape(-1)[cells] = values[kept]
     return at_places(inputs, stations.categories, grid)
 
 
@@ -119,7 +123,7 @@ def at_places(inputs: Inputs, ids: pd.Index, values: Array) -> Measured:
 
 
 def _weather_places(inputs: Inputs) -> dict[str, Array]:
-    tables = (inputs[name] for name in ("stations", "rain_stations"))
+    tables = (inputs[name] for name in ("stations", "rain_stations") if len(inputs[name]))
     pairs = (zip(table["station_id"].tolist(), places(table), strict=True) for table in tables)
     return dict(chain(*pairs))
 

@@ -5,6 +5,7 @@ that went into it, so a revised reading brings a new one, and nights and backtes
 """
 
 import hashlib
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ def cached_fit(record: Record, recipe: Recipe, cache: Cache) -> Fit:
     key = digest.hexdigest()
     if (stored := cache.get([key]).get(key)) is None:
         cache.put(key, stored := packed(_arrays(fit_record(record, recipe))))
-    return _fit_of(unpacked(stored))
+    return _fit_of(stored)
 
 
 def _arrays(fit: Fit) -> dict[str, NDArray[Any]]:
@@ -60,7 +61,12 @@ def _arrays(fit: Fit) -> dict[str, NDArray[Any]]:
     return arrays
 
 
-def _fit_of(arrays: dict[str, NDArray[Any]]) -> Fit:
+@lru_cache(maxsize=2)
+def _fit_of(stored: bytes) -> Fit:
+    """Many dates of a backtest share one fit, or two for a day's highest reading, so none may change it."""
+    arrays = unpacked(stored)
+    for array in arrays.values():
+        array.flags.writeable = False
     parts: dict[str, Any] = dict.fromkeys(_PARTS)
     for name, part in _PARTS.items():
         if f"{name}.{part._fields[0]}" in arrays:

@@ -119,9 +119,10 @@ def with_archive(
     dates, which = np.unique(issued[kept], return_inverse=True)
     shape = len(ids), horizons, len(dates)
     cell = np.ravel_multi_index((station[kept], step[kept], which), shape) if len(dates) else which
+    values = values[kept]
     sums = [
-        np.bincount(cell, values[kept] ** k, np.prod(shape)).reshape(shape).astype(float)
-        for k in range(3)
+        np.bincount(cell, weights, np.prod(shape)).reshape(shape).astype(float)
+        for weights in (None, values, values**2)
     ]
     archive = at_places(inputs, ids, np.stack(_moments(*sums), axis=1))
     members = np.isfinite(ahead)
@@ -170,23 +171,33 @@ def _newest_ensemble(
     inputs: Inputs, reference_date: date, horizons: int, element: Element
 ) -> _Ensemble | None:
     """For each place and day after the reference date, the newest forecast that has it."""
-    table, today = inputs["rain_forecasts"], pd.Timestamp(reference_date)
-    table = table[table["reference_date"] >= today - pd.Timedelta(days=OLDEST_FORECAST_DAYS)]
-    table = table.assign(step=(table["valid_date"] - today).dt.days - 1)
-    possible = table[element.column].between(*POSSIBLE[element.column])
-    table = table[table["step"].between(0, horizons - 1) & possible]
+    table, today = inputs["rain_forecasts"], np.datetime64(reference_date).astype(np.int64)
     if table.empty:
         return None
-    newest = table.groupby(["station_id", "step"], observed=True)["reference_date"].transform("max")
-    table = table[table["reference_date"] == newest]
-    station, ids = pd.factorize(table["station_id"].astype(str))
-    member, members = pd.factorize(table["member"])
-    values = np.full((len(ids), len(members), horizons), np.nan)
-    values[station, member, table["step"]] = table[element.column]
-    issued = table["issued_at"].max()
-    dated = table[["issued_at", "reference_date"]].min(axis=1)
+    filed = day_numbers(table["reference_date"])
+    rows = np.flatnonzero(filed >= today - OLDEST_FORECAST_DAYS)
+    step = day_numbers(table["valid_date"])[rows] - today - 1
+    given, (lowest, highest) = table[element.column].to_numpy(), POSSIBLE[element.column]
+    usable = (step >= 0) & (step < horizons) & (given[rows] >= lowest) & (given[rows] <= highest)
+    if not usable.any():
+        return None
+    rows, step = rows[usable], step[usable]
+    stations = table["station_id"].cat
+    codes = stations.codes.to_numpy()
+    newest = np.full((len(stations.categories), horizons), filed[rows].min())
+    np.maximum.at(newest, (codes[rows], step), filed[rows])
+    kept = filed[rows] == newest[codes[rows], step]
+    rows, step = rows[kept], step[kept]
+    station, places = pd.factorize(codes[rows])
+    member, members = pd.factorize(table["member"].cat.codes.to_numpy()[rows])
+    values = np.full((len(places), len(members), horizons), np.nan)
+    values[station, member, step] = given[rows]
+    issued = table["issued_at"].to_numpy("datetime64[s]")[rows]
+    dated = np.fmin(issued.astype("datetime64[D]"), filed[rows].view("datetime64[D]"))
+    by_place = np.full(len(places), dated.min())
+    np.maximum.at(by_place, station, dated)
     return _Ensemble(
-        at_places(inputs, ids, values),
-        None if pd.isna(issued) else issued.to_pydatetime(),
-        dated.groupby(station).max().min().date(),
+        at_places(inputs, stations.categories[places], values),
+        np.fmax.reduce(issued).item(),
+        by_place.min().item(),
     )
