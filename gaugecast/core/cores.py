@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 _Result = TypeVar("_Result")
+#: Each result that waits holds memory, and more threads would mostly wait for the interpreter.
+_MOST_THREADS_AHEAD = 2
 # `docker run --cpus` and Kubernetes' limits ration time, and leave every core in view.
 _CPU_MAX = Path("/sys/fs/cgroup/cpu.max")
 
@@ -43,5 +45,34 @@ def _blas() -> ThreadpoolController:
 
 def in_parallel(work: Callable[..., _Result], *arguments: Iterable[Any]) -> list[_Result]:
     """`map` on one thread a core. BLAS is held to one thread, so results do not depend on the cores."""
-    with _blas().limit(limits=1, user_api="blas"), ThreadPoolExecutor(usable_cores()) as pool:
-        return list(pool.map(work, *arguments))
+    calls = list(zip(*arguments, strict=False))
+    with _blas().limit(limits=1, user_api="blas"):
+        if len(calls) == 1:
+            return [work(*calls[0])]
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            return list(pool.map(lambda call: work(*call), calls))
+
+
+def worked_ahead(
+    work: Callable[[Any], _Result], items: Sequence[Any]
+) -> Generator[_Result, None, None]:
+    """`map`, with the coming results made on spare cores while the caller uses one. `work` may be called
+    in any order. BLAS is held to one thread until the last result has been taken."""
+    threads = min(usable_cores() - 1, _MOST_THREADS_AHEAD)
+    with _blas().limit(limits=1, user_api="blas"):
+        if not threads:
+            yield from map(work, items)
+            return
+        pool, coming = ThreadPoolExecutor(threads), dict[int, Future[_Result]]()
+        try:
+            for now in range(len(items)):
+                for place in range(now + len(coming), min(now + threads + 2, len(items))):
+                    coming[place] = pool.submit(work, items[place])
+                # Rather than wait, the caller's core takes on work that no thread has begun.
+                for place in list(coming):
+                    if not coming[now].done() and coming[place].cancel():
+                        coming[place] = Future()
+                        coming[place].set_result(work(items[place]))
+                yield coming.pop(now).result()
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -28,6 +28,7 @@ class Night:
     """All that a model may use to forecast one `variable` from one reference date.
 
     `inputs` are already cut at that date and screened. `settings` are those of `[model]`.
+    Unless it `keeps_state`, nothing will be asked of a forecast's `state`, and a model may leave it out.
     """
 
     kind: Kind
@@ -37,6 +38,7 @@ class Night:
     settings: Any
     cache: Cache = field(default_factory=MemoryCache)
     progress: Progress = silent
+    keeps_state: bool = True
     _done: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property

@@ -1,26 +1,32 @@
 """Forecasts for past reference dates, made as a night would have made them, and scored."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
 from gaugecast.core.cache import Cache, MemoryCache
+from gaugecast.core.cores import worked_ahead
 from gaugecast.core.forecast import Forecast, State
 from gaugecast.core.inputs import Inputs
 from gaugecast.core.kind import BASELINES, DailyKind, ModelSettings
 from gaugecast.core.panel import Panel
 from gaugecast.core.progress import Progress, silent
 from gaugecast.errors import InputError
+from gaugecast.models.baselines import prepare_baselines
 from gaugecast.models.protocol import Night
 from gaugecast.models.registry import check_models, model_named, own_models
 from gaugecast.night.cut import check_heard, known_on
 from gaugecast.night.forecasting import Outcome, make_forecasts
 from gaugecast.night.thresholds import Threshold
 from gaugecast.verify.events import event_cases
-from gaugecast.verify.scores import scored
+from gaugecast.verify.scores import score_columns
+
+#: With fewer readings a date's work is mostly Python's own, which threads cannot share.
+_READINGS_FOR_THREADS = 200_000
 
 
 @dataclass(frozen=True)
@@ -51,24 +57,46 @@ def replay(
     settings: ModelSettings,
     cache: Cache | None = None,
     progress: Progress = silent,
+    keeps_state: bool = True,
 ) -> Iterator[tuple[date, Outcome | InputError]]:
-    """Each date's forecasts, or the reason why its inputs allow none."""
+    """Each date's forecasts, or the reason why its inputs allow none.
+
+    Models forecast in the order of the dates, since each may carry something to the next. In a large
+    network, other cores meanwhile screen the coming dates and find their normals. Without
+    `keeps_state`, a model may leave out its forecasts' `state`.
+    """
     check_models(kind, models, variable)
-    cache = cache or MemoryCache()
-    carried: dict[str, State] = {}
-    for done, day in enumerate(dates):
-        progress("Reference dates", done, len(dates))
+    fits = cache or MemoryCache()
+
+    def night_of(day: date) -> Night | InputError:
         try:
             known = known_on(kind, inputs, day).inputs
             check_heard(kind, variable, inputs, known, day)
-            night = Night(kind, variable, known, day, settings, cache, progress)
-            outcome = make_forecasts(night, [*map(model_named, models)], carried=carried)
         except InputError as error:
-            yield day, error
-        else:
-            carried = outcome.carried
+            return error
+        night = Night(kind, variable, known, day, settings, fits, progress, keeps_state)
+        prepare_baselines(night, models)
+        return night
+
+    ahead = len(dates) > 1 and len(inputs[kind.readings(variable).name]) >= _READINGS_FOR_THREADS
+    nights = worked_ahead(night_of, dates) if ahead else (night_of(day) for day in dates)
+    carried: dict[str, State] = {}
+    progress("Reference dates", 0, len(dates))
+    with closing(nights):
+        for done, (night, day) in enumerate(zip(nights, dates, strict=True), 1):
+            outcome = night if isinstance(night, InputError) else _outcome(night, models, carried)
+            carried = carried if isinstance(outcome, InputError) else outcome.carried
             yield day, outcome
-    progress("Reference dates", len(dates), len(dates))
+            progress("Reference dates", done, len(dates))
+
+
+def _outcome(
+    night: Night, models: Sequence[str], carried: dict[str, State]
+) -> Outcome | InputError:
+    try:
+        return make_forecasts(night, [*map(model_named, models)], carried=carried)
+    except InputError as error:
+        return error
 
 
 def backtest(
@@ -103,6 +131,7 @@ def backtest(
         settings=settings or kind.settings(),
         cache=cache,
         progress=progress,
+        keeps_state=False,
     ):
         if isinstance(outcome, InputError):
             troubles.append(("No forecast", day, str(outcome)))
@@ -114,7 +143,7 @@ def backtest(
                 outcome.lead if model == default == models[0] else outcome.forecasts.get(model)
             )
             if forecast is not None:
-                frames.append(forecast_cases(variable, forecast, truth).assign(model=model))
+                frames.append(forecast_cases(variable, replace(forecast, model=model), truth))
             if model in outcome.failures:
                 stand_in = f", and {forecast.model} stood in," if forecast else ""
                 troubles.append((f"{model} failed{stand_in}", day, outcome.failures[model]))
@@ -137,12 +166,15 @@ def trouble_notes(troubles: Sequence[tuple[str, date, str]], dates: int) -> list
 def forecast_cases(variable: str, forecast: Forecast, truth: Panel) -> pd.DataFrame:
     """One scored row for each sensor and horizon of `forecast`."""
     sensor, step = np.indices(forecast.distribution.mean.shape).reshape(2, -1)
-    cases = forecast.series.iloc[sensor].assign(
-        model=forecast.model,
-        variable=variable,
-        reference_date=pd.Timestamp(forecast.reference_date).as_unit("s"),
-        valid_date=forecast.valid_dates[step],
-        horizon=forecast.horizons[step],
-        observed=truth.at(forecast.series, forecast.valid_dates).ravel(),
-    )
-    return scored(cases.reset_index(drop=True), forecast.distribution[sensor, step])
+    observed = truth.at(forecast.series, forecast.valid_dates).ravel()
+    columns = {
+        **{name: column.array.take(sensor) for name, column in forecast.series.items()},
+        "model": forecast.model,
+        "variable": variable,
+        "reference_date": np.full(len(step), forecast.reference_date, "datetime64[s]"),
+        "valid_date": forecast.valid_dates.astype("datetime64[s]")[step],
+        "horizon": forecast.horizons[step],
+        "observed": observed,
+        **score_columns(forecast.distribution[sensor, step], observed),
+    }
+    return pd.DataFrame(columns)

@@ -56,14 +56,18 @@ def log_score(forecast: Distribution, observed: ArrayLike) -> Array:
 
 def scored(cases: pd.DataFrame, forecast: Distribution) -> pd.DataFrame:
     """`cases` (N rows, with `observed`) with the moments, quantiles and scores of `forecast` (N,)."""
-    observed = cases["observed"].to_numpy()
-    return cases.assign(
-        mean=forecast.mean,
-        sd=forecast.sd,
+    return cases.assign(**score_columns(forecast, cases["observed"].to_numpy()))
+
+
+def score_columns(forecast: Distribution, observed: Array) -> dict[str, Array]:
+    """The moments, quantiles and scores (N,) of `forecast` (N,), by the names of their columns."""
+    return {
+        "mean": forecast.mean,
+        "sd": forecast.sd,
         **{f"q{p:02d}": forecast.quantile(p / 100) for p in (5, 25, 50, 75, 95)},
-        crps=crps(forecast, observed),
-        log_score=log_score(forecast, observed),
-    )
+        "crps": crps(forecast, observed),
+        "log_score": log_score(forecast, observed),
+    }
 
 
 def case_key(cases: pd.DataFrame) -> list[str]:

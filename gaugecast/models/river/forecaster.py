@@ -66,7 +66,7 @@ class RiverForecaster:
                 made = held_above(
                     made, forecast_by_default(means._night, means._silent, self._courses)
                 )
-        if night.variable == "level":
+        if night.variable == "level" and night.keeps_state:
             field = self._field()
             named = zip(
                 ("nugget_share", "lengthscale_km"), field.correlation.tolist(), strict=False

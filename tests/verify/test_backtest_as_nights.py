@@ -1,0 +1,101 @@
+"""A backtest gives what the nights would have given, on one core or several."""
+
+import threading
+import time
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import LAST_DAY, one_night
+
+from gaugecast.core.cores import worked_ahead
+from gaugecast.core.inputs import Inputs
+from gaugecast.core.kind import BASELINES
+from gaugecast.models.kinds import kind_named
+from gaugecast.models.river import refits
+from gaugecast.models.river.simulated import simulated_river
+from gaugecast.night.cut import known_on
+from gaugecast.verify import backtest as backtests
+from gaugecast.verify.backtest import backtest, forecast_cases, reference_dates
+
+RIVER = kind_named("river")
+MODELS = [RIVER.models[0], *BASELINES]
+DATES = reference_dates(LAST_DAY - timedelta(13), LAST_DAY - timedelta(2))
+SETTINGS = {"horizons": 3}
+
+
+@pytest.fixture(scope="module")
+def faulty():
+    """Simulated levels, with each fault beginning or coming to light among the `DATES`."""
+    frames = simulated_river(gauges=6, days=430, last_day=LAST_DAY, forecast_days=9)
+    levels = frames["levels"]
+
+    def rows(gauge, oldest, newest):
+        age = (pd.Timestamp(LAST_DAY) - levels["date"]).dt.days
+        return (levels["station_id"] == gauge) & age.between(newest, oldest)
+
+    levels.loc[rows("g01", 10, 10) | rows("g01", 200, 200), "level_m"] += 12
+    levels.loc[rows("g02", 9, 0), "level_m"] += 15
+    levels.loc[rows("g03", 18, 0), "level_m"] = levels["level_m"][rows("g03", 18, 18)].item()
+    frames["levels"] = levels[~(rows("g04", 11, 6) | rows("g05", 150, 90))]
+    return Inputs.of(RIVER.tables, frames)
+
+
+@pytest.fixture(scope="module")
+def nightly_cases(faulty):
+    """Each night has only the rows that had arrived, and nothing that another night left."""
+    frames, truth = [], faulty.panel("level")
+    for day in DATES:
+        refits._fit_of.cache_clear()
+        arrived = {
+            table.name: faulty[table.name][faulty[table.name][table.clock] <= pd.Timestamp(day)]
+            for table in RIVER.tables
+            if table.clock
+        }
+        inputs = Inputs.of(RIVER.tables, {**faulty.frames, **arrived})
+        outcome = one_night(RIVER, inputs, MODELS, day, **SETTINGS)
+        assert outcome.failures == {}
+        frames += [forecast_cases("level", outcome.forecasts[name], truth) for name in MODELS]
+    return pd.concat(frames, ignore_index=True)
+
+
+def test_the_faults_are_judged_differently_as_the_dates_go_by(faulty):
+    first, last = (known_on(RIVER, faulty, day).flags["reason"] for day in (DATES[0], DATES[-1]))
+    assert set(first) == {"spike"}
+    assert set(last) == {"spike", "datum_shift", "stuck"}
+
+
+@pytest.mark.parametrize("cores", [1, 3])
+def test_a_backtest_equals_its_nights_made_from_scratch(faulty, nightly_cases, cores, monkeypatch):
+    monkeypatch.setenv("GAUGECAST_CORES", str(cores))
+    monkeypatch.setattr(backtests, "_READINGS_FOR_THREADS", 0)
+    trial = backtest(RIVER, faulty, DATES, settings=RIVER.settings(**SETTINGS))
+    assert trial.notes == []
+    cases = trial.cases.astype({"model": "str"})
+    pd.testing.assert_frame_equal(cases, nightly_cases, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("cores", [1, 2, 3])
+def test_work_ahead_comes_in_order_once_and_keeps_to_its_cores(cores, monkeypatch):
+    monkeypatch.setenv("GAUGECAST_CORES", str(cores))
+    pauses, begun, threads = np.random.default_rng(0).uniform(0, 0.004, 30), [], set()
+
+    def work(item):
+        begun.append(item)
+        threads.add(threading.get_ident())
+        time.sleep(pauses[item])
+        return item
+
+    for taken, item in enumerate(worked_ahead(work, range(30))):
+        assert item == taken and len(begun) <= taken + cores + 1
+    assert sorted(begun) == list(range(30))
+    assert len(threads | {threading.get_ident()}) == cores
+
+
+def test_a_fault_in_work_ahead_reaches_the_caller_and_leaves_no_thread(monkeypatch):
+    monkeypatch.setenv("GAUGECAST_CORES", "2")
+    before = threading.active_count()
+    with pytest.raises(ZeroDivisionError):
+        list(worked_ahead(lambda item: 1 / (item - 3), range(10)))
+    assert threading.active_count() <= before
