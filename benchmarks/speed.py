@@ -1,6 +1,6 @@
 """Every figure of docs/speed.md: `python -m benchmarks.speed [PART...]`, on a quiet machine."""
 
-from benchmarks import engine, nights, serving
+from benchmarks import backtests, engine, nights, serving
 from benchmarks.common import run_parts
 
 PARTS = {
@@ -14,6 +14,9 @@ PARTS = {
     "gauges": nights.many_gauges,
     "load": nights.loading,
     "floods": nights.many_floods,
+    "backtest-months": backtests.two_months,
+    "backtest-year": backtests.national_year,
+    "backtest-gauge": backtests.single_gauges,
     "api": serving.under_load,
     "ungauged-flood": serving.ungauged_flood,
 }
