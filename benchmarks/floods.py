@@ -172,6 +172,43 @@ def coefficients() -> None:
     show("Trend", trends.rename_axis("Model").to_frame("Median trend, % a decade"), 1)
 
 
+def small_networks() -> None:
+    """Random networks of a few UK stations, each predicting the median flood at 30 others."""
+    inputs = reference("flood/uk")
+    stations, maxima = inputs["stations"], inputs["annual_maxima"]
+    years = maxima.groupby("station_id", observed=True)["flow_m3s"]
+    log_median = np.log(years.median()[years.size() >= 20]).rename(index=str)
+    log_area = np.log(stations.set_index("station_id")["AREA"]).rename(index=str)
+    rows = {}
+    for size in (5, 9, 15, 30):
+        found = []
+        for draw in range(100, 120):
+            rng = np.random.default_rng([size, draw])
+            ids = list(rng.choice(log_median.index.to_numpy(str), size + 30, replace=False))
+            frames = {
+                name: own[own["station_id"].isin(ids)].reset_index(drop=True)
+                for name, own in (("stations", stations), ("annual_maxima", maxima))
+            }
+            night = Night(
+                FLOOD, "annual_maximum", Inputs.of(FLOOD.tables, frames), _LATER, FLOOD.settings()
+            )
+            made = model_named(DEFAULT).left_out(night, ids[size:]).distribution
+            lower, median, upper = (np.log(made.quantile(p)) for p in (0.05, 0.5, 0.95))
+            truth = log_median[ids[size:]].to_numpy()
+            line = np.polyfit(log_area[ids[:size]], log_median[ids[:size]], 1)
+            rival = np.polyval(line, log_area[ids[size:]])
+            within = (lower <= truth) & (truth <= upper)
+            found.append([*np.mean([(median - truth) ** 2, (rival - truth) ** 2, within], axis=1)])
+        own, rivals, covered = np.transpose(found)
+        rows[size] = {
+            "RMSE of the logarithm": np.sqrt(own.mean()),
+            "The rival's": np.sqrt(rivals.mean()),
+            "Within the 90% interval": f"{covered.mean():.0%}",
+            "In the worst network": f"{covered.min():.0%}",
+        }
+    show("Small networks", pd.DataFrame.from_dict(rows, orient="index").rename_axis("Stations"), 2)
+
+
 def _hundred_year_floods(frames, eta, model=DEFAULT, without=(), **settings) -> pd.DataFrame:
     """By simulated station, how the estimate for 2020 compares with the truth."""
     inputs = Inputs.of(FLOOD.tables, frames)
@@ -228,6 +265,7 @@ def historic_floods() -> None:
 PARTS = {
     "flood-scores": log_scores,
     "flood-medians": medians,
+    "flood-small": small_networks,
     "flood-coefficients": coefficients,
     "flood-simulated": simulated_coverage,
     "flood-historic": historic_floods,

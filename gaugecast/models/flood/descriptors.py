@@ -14,6 +14,13 @@ _TERM = re.compile(r"(log|log1p)\((.*)\)|(.*)\^2", re.DOTALL)
 #: By judgement: the share of stations that must have a descriptor, and that must have it above zero
 #: for its logarithm to be offered. The others count as blank.
 _LEAST_SHARE_GIVEN, _LEAST_SHARE_POSITIVE = 0.9, 0.99
+#: The usual headers of a catchment's area, with or without a unit. USGS's is drain_area_va.
+_AREA = re.compile(
+    r"(?i)((dtm|drain|drainage|catchment|basin|watershed)[ _]?)?area"
+    r"[ _]*[(\[]?(va|ha|(km|mi|m)\^?[2²]|(sq?)[ _]?(km|mi))?[)\]]?"
+)
+#: By judgement: with fewer fitted stations, the priors and the chance of a wrong term decide much.
+SMALL_NETWORK = 40
 
 
 def parsed(term: str) -> tuple[str, str]:
@@ -32,12 +39,17 @@ def evaluated(terms: Sequence[str], descriptors: Mapping[str, ArrayLike], count:
 
 
 def candidates(descriptors: pd.DataFrame, names: Iterable[str]) -> list[str]:
-    """The forms that suit each descriptor's range, for those that nine stations in ten have."""
+    """The forms that suit each descriptor's range, for those that nine stations in ten have.
+
+    A small network cannot tell a size from its logarithm, and is offered only the latter: a flood that
+    is exponential in a size is absurd just beyond the fitted range.
+    """
     terms = []
     for name in names:
         values = descriptors[name].dropna()
         if len(values) >= _LEAST_SHARE_GIVEN * len(descriptors) and values.nunique() > 1:
-            terms.append(name)
+            if len(descriptors) >= SMALL_NETWORK or values.min() < 0:
+                terms.append(name)
             if values.min() >= 0:
                 terms.append(
                     f"log({name})"
@@ -47,6 +59,12 @@ def candidates(descriptors: pd.DataFrame, names: Iterable[str]) -> list[str]:
             if values.between(0, 1).all():
                 terms.append(f"{name}^2")
     return terms
+
+
+def area_term(terms: Iterable[str]) -> str | None:
+    """The logarithm of the catchment's area, if it is among `terms`."""
+    logged = (term for term in terms if parsed(term)[1] in ("log", "log1p"))
+    return next((term for term in logged if _AREA.fullmatch(parsed(term)[0])), None)
 
 
 def check_terms(terms: Iterable[str], names: Sequence[str]) -> None:

@@ -19,8 +19,8 @@ from gaugecast.core.forecast import Forecast
 from gaugecast.core.geography import on_sphere, placed, set_apart
 from gaugecast.errors import FitError, InputError
 from gaugecast.gp.posterior import Moments
-from gaugecast.models.flood.descriptors import candidates, check_terms, evaluated, parsed
-from gaugecast.models.flood.frequency import Regression
+from gaugecast.models.flood.descriptors import area_term, candidates, check_terms, evaluated, parsed
+from gaugecast.models.flood.frequency import FEW_SITES, Regression
 from gaugecast.models.flood.gev import MOST_TREND, Gev
 from gaugecast.models.flood.goodness import checked_distance
 from gaugecast.models.flood.historic import History, history_of
@@ -176,6 +176,9 @@ class FloodFitter:
         )
         x = pd.DataFrame(evaluated(terms, self._stations[rows], rows.sum()))
         x = ((x - x.mean()) / x.std()).fillna(0).to_numpy()
+        # Floods grow with area everywhere, though a few stations may be unable to prove it. A few
+        # cannot prove anything else either, so they select at most what stands in for area.
+        limits = _MOST_TERMS if rows.sum() >= FEW_SITES else (1, 0, 0, 0)
         return [
             select_terms(
                 terms,
@@ -184,8 +187,9 @@ class FloodFitter:
                 errors[rows, k, k],
                 self._points[rows] if k < 2 and _bear_a_field(self._points[rows]) else None,
                 most,
+                area_term(terms) if k == 0 else None,
             )
-            for k, most in enumerate(_MOST_TERMS)
+            for k, most in enumerate(limits)
         ]
 
     def _smooth(
@@ -204,6 +208,10 @@ class FloodFitter:
             notes.setdefault(name, []).append(
                 "A descriptor is blank, so other stations say less of it."
             )
+        for row in np.flatnonzero(np.isnan(eta[:, 0])):
+            own_descriptors = self._stations.iloc[row]
+            if doubts := regression.outside(own_descriptors) + regression.too_little(len(gauged)):
+                notes.setdefault(str(self._ids[row]), []).extend(doubts)
         sites = Sites(self._points, design, eta, errors, unexplained)[gauged]
         for _ in range(parts.refinements):
             # The fields hardly move a gauged site's posterior, so the quick model without them serves.

@@ -33,6 +33,8 @@ _DRAWS = 2000
 _FEWEST_SHARED_YEARS = 10
 #: A descriptor this many sds outside the fitted stations' range is taken for one in another unit.
 _WRONG_UNIT_SDS = 20
+#: Among some dozens of descriptors, one fits fewer stations than these by chance too often.
+FEW_SITES = 16
 
 
 @dataclass(frozen=True)
@@ -89,11 +91,31 @@ class Regression:
             raise InputError(
                 f"{name} = {descriptors[name]:g} is far from every fitted station's. Check its unit."
             )
-        outside = dict.fromkeys(names[k] for k in np.flatnonzero((x < least) | (x > greatest)))
+        return self.outside(descriptors)
+
+    def outside(self, descriptors: Mapping[str, float]) -> list[str]:
+        """A warning for each of a site's descriptors that the regression must extrapolate to."""
+        x = evaluated(self.terms.tolist(), descriptors, 1)[0]
+        beyond = self.terms[(x < self.scaling[2]) | (x > self.scaling[3])].tolist()
         return [
             f"{name} = {descriptors[name]:g} lies outside the range of the fitted stations."
-            for name in outside
+            for name in dict.fromkeys(parsed(term)[0] for term in beyond)
         ]
+
+    def too_little(self, fitted: int) -> list[str]:
+        """Warnings for an ungauged site, where the `fitted` stations can say little of any."""
+        warnings = []
+        if not (self.of_parameter == 0).any():
+            warnings.append(
+                "The fit uses no descriptor for the size of floods, so a brook and a large river "
+                "get the same levels here. Give stations a column AREA, and let the model use it."
+            )
+        if fitted < FEW_SITES:
+            warnings.append(
+                f"Only {fitted} stations were fitted. Under {FEW_SITES} say little of an ungauged "
+                "site, and even its interval is uncertain. Add stations from the region."
+            )
+        return warnings
 
     def coefficients(self, beta: Array, names: Sequence[str]) -> dict[str, dict[str, float]]:
         """In the descriptors' own units, and for γ in the paper's."""
@@ -219,6 +241,7 @@ class PooledFrequency(Frequency):
         regression = Regression.from_state(self._state)
         warnings = regression.checked(descriptors)
         latent = Latent.from_state(self._state)
+        warnings += regression.too_little(len(latent.sites.points))
         point = on_sphere(latitude, longitude)
         mean, covariance = latent.predict(point[None], *regression.design(descriptors, 1))
         return _site(mean[0], covariance[0], [*warnings, *far_from(latent.sites.points, point)])
@@ -230,6 +253,7 @@ class SurfaceFrequency(Frequency):
     def ungauged(self, latitude: float, longitude: float, descriptors: Mapping[str, float]) -> Site:
         state, regression = self._state, Regression.from_state(self._state)
         warnings = regression.checked(descriptors)
+        warnings += regression.too_little(len(state["site_points"]))
         warnings += far_from(state["site_points"], on_sphere(latitude, longitude))
         design = regression.design(descriptors, 1)[0]
         (x,) = Surface.from_state(state).extended(design, latitude, longitude)

@@ -31,8 +31,10 @@ def select_terms(
     variances: NDArray[Any],
     points: NDArray[Any] | None,
     most: int,
+    first: str | None = None,
 ) -> list[str]:
     """Among `terms` with standardised columns `x` (n, len(terms)). With `points` there is a field.
+    The term `first` is taken without a trial.
 
     With β integrated out, the precision Q gives a fold's errors as Q_ff⁻¹ (Q y)_f, and adding a term
     changes Q by rank one.
@@ -42,7 +44,7 @@ def select_terms(
     gaps = None if points is None else distances_km(points[rows], points[rows])
     usual_km = 0 if points is None else _mean_distance_km(points[rows])
     folds = [np.arange(fold, len(y), _FOLDS) for fold in range(min(_FOLDS, len(y)))]
-    chosen: list[int] = []
+    chosen = [] if first is None else [terms.index(first)]
     while len(chosen) < min(most, len(y) // _SITES_A_TERM):
         design = np.column_stack([np.ones(len(y)), x[:, chosen]])
         if len(chosen) in (0, 1, 2, 4):

@@ -15,12 +15,16 @@ from gaugecast.core.geography import distances_km, placed
 from gaugecast.gp.ordering import maxmin_order, ordered_neighbours
 from gaugecast.gp.posterior import explore
 from gaugecast.gp.priors import log_pc_range, log_pc_sd
+from gaugecast.models.flood.descriptors import SMALL_NETWORK
 from gaugecast.models.flood.latent import Latent, Sites, field_covariance
 
 PARAMETERS = ("location", "scale", "shape", "trend")
 #: A priori each sd is above these with probability 0.05. They are a few times the usual sds below.
 _NUGGET_BOUNDS = (1.0, 0.5, 0.2, 0.3)
 _FIELD_BOUNDS = (1.0, 0.5)
+#: A small network has few terms, which leave an sd of about 1 in location between British catchments,
+#: and too few sites to overrule a prior that expects a quarter of that.
+_SMALL_NETWORK_NUGGET_BOUNDS = (3.0, *_NUGGET_BOUNDS[1:])
 #: A range is below the network's extent over this with the same probability.
 _EXTENT_OVER_LEAST_RANGE = 50
 #: Where the search starts: sds about as large as the paper found in Britain.
@@ -97,9 +101,10 @@ def smooth(sites: Sites, *, spatial: bool, seed: int) -> Smoothed:
     likelihood, size = LatentLikelihood(sites), sites.estimates.shape[1]
     points = sites.points[placed(sites.points)]
     extent = max(float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0, 10)
+    bounds = _SMALL_NETWORK_NUGGET_BOUNDS if len(sites.points) < SMALL_NETWORK else _NUGGET_BOUNDS
 
     def log_density(theta: NDArray[Any]) -> float:
-        total = likelihood(theta).log_likelihood + sum(map(log_pc_sd, theta[:size], _NUGGET_BOUNDS))
+        total = likelihood(theta).log_likelihood + sum(map(log_pc_sd, theta[:size], bounds))
         for (sd, range_km), bound in zip(theta[size:].reshape(-1, 2), _FIELD_BOUNDS, strict=False):
             total += log_pc_sd(sd, bound) + log_pc_range(
                 range_km, extent / _EXTENT_OVER_LEAST_RANGE
