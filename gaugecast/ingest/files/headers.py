@@ -58,6 +58,8 @@ _SYNONYMS = {
     "runoff_m_per_year": "runoff value",
 }
 _LONGEST = 200
+#: As East Asian keyboards type them.
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 #: Added to the rank of a header that says more than a name and a unit, so that a plainer one wins.
 _LOOSE = 100
 #: A day's extreme, by word or by the USGS's code, is read only where a setting names it.
@@ -80,6 +82,7 @@ def plain(header: str) -> str:
 
 def split_unit(header: str) -> tuple[str, str]:
     """("Level", "cm") from "Level (cm)", "Level [cm]" or "Level, cm"."""
+    header = header.translate(_WIDE_BRACKETS)
     found = re.fullmatch(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]\s*", header)
     found = found or re.fullmatch(r"([^,]*), +(\S+)\s*", header)
     return (found[1].strip(), found[2].strip()) if found else (header.strip(), "")

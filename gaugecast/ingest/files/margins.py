@@ -102,7 +102,7 @@ def footer_count(first: Sequence[str], last: Rows, *, before_header: bool) -> in
 def _is_remark(row: Sequence[str], first: Sequence[str]) -> bool:
     text = "".join(row).strip()
     return not text or (
-        len(_filled(first)) > 1 and bool(re.search(r"^#|\w \w|^[A-Z]{3,}:?$", text))
+        len(_filled(first)) > 1 and bool(re.search(r"^#|^```$|\w \w|^[A-Z]{3,}:?$", text))
     )
 
 

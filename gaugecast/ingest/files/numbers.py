@@ -49,11 +49,27 @@ def _thousands(text: pd.Series, decimal: str) -> pd.Series:
     return text.str.fullmatch(rf"{_grouped(mark)}(\{decimal}[0-9]+|\{mark}[0-9]{{3}})")
 
 
+def _unspaced(text: pd.Series) -> pd.Series:
+    """With a plain minus, and without the spaces or apostrophes between thousands."""
+    text = text.str.replace("−", "-")
+    return text.str.replace("([0-9])[ '’\u00a0\u202f]([0-9]{3})\\b", r"\1\2", regex=True)
+
+
+def after_number(text: pd.Series) -> pd.Series:
+    """What follows the number that each cell starts with, whatever its marks: "" for a bare number,
+    and NaN for a cell that starts with none."""
+    either = "|".join(rf"{_grouped(_OTHER[mark])}(\{mark}[0-9]+)?" for mark in _OTHER)
+    number = rf"^(?:(?:{either})\b|[+-]?[0-9]+([.,][0-9]+)?)\s*"
+    text = _unspaced(text)
+    return text.str.replace(number, "", regex=True).where(text.str.match(r"[+-]?[0-9]"))
+
+
 def decimal_mark(columns: Iterable[pd.Series]) -> str | None:
     """The mark that the cells of a file prove, if they prove one."""
     text = pd.concat([pd.Series([], dtype="str"), *columns])
     if not text.str.contains(",", regex=False).any():
         return "."
+    text = _unspaced(text)
     commas, points = _shows(text, ","), _shows(text, ".")
     return None if commas == points else "," if commas > points else "."
 
@@ -61,8 +77,7 @@ def decimal_mark(columns: Iterable[pd.Series]) -> str | None:
 def parse_numbers(text: pd.Series, decimal: str | None, *, stated: bool, where: str) -> pd.Series:
     """Floats, NaN for a cell that is none. Unless the `decimal` mark is `stated`, the other mark
     counts as one of thousands only where some cell proves it."""
-    text = text.str.replace("−", "-")
-    text = text.str.replace("([0-9])[ '’\u00a0\u202f]([0-9]{3})\\b", r"\1\2", regex=True)
+    text = _unspaced(text)
     if decimal is None and (doubtful := text[text.str.fullmatch(_grouped(","))]).size:
         raise InputError(
             f"{where} {doubtful.iloc[0]!r} may have a decimal comma or a mark of thousands. Set "

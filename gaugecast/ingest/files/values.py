@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from gaugecast.core.inputs import Column
-from gaugecast.core.units import conversion, is_depth_of_rain, needed_conversion
+from gaugecast.core.units import conversion, is_depth_of_rain, needed_conversion, units_like
 from gaugecast.ingest.files.cells import counted, texts, unit_column
 from gaugecast.ingest.files.daily import spacing
-from gaugecast.ingest.files.numbers import decimal_mark, is_missing, parse_numbers
+from gaugecast.ingest.files.numbers import after_number, decimal_mark, is_missing, parse_numbers
 from gaugecast.ingest.files.opened import OpenFile
 from gaugecast.ingest.files.sky import CLOUD, cloud_unit
 
@@ -19,12 +19,20 @@ class Values:
         self.read_in: dict[str, str] = {}
         #: By column, the rows whose unit is a depth and no rate.
         self._depths: dict[str, np.ndarray] = {}
-        numbers = [
-            c.name for c in file.table.columns if c.type == "number" and c.name in file.texts
-        ]
-        self._decimal = file.options.decimal or decimal_mark(file.texts[c][1] for c in numbers)
+        self._further = file.cells.columns.difference([*file.table.names, "line"], sort=False)
+        self._decimal = file.options.decimal or decimal_mark(self._numbers_as_text())
         if self._decimal == ",":
             file.notes.append("decimal commas")
+
+    def _numbers_as_text(self) -> list[pd.Series]:
+        """Of our own columns; and of the further ones too, if ours have whole numbers alone."""
+        file = self._file
+        own = (column.name for column in file.table.columns if column.type == "number")
+        cells = [file.texts[name][1] for name in own if name in file.texts]
+        if file.table.extras and not any(text.str.contains("[.,]").any() for text in cells):
+            further = (file.texts[name][1] for name in self._further if name in file.texts)
+            cells += [text[after_number(text) == ""] for text in further]
+        return cells
 
     def read(self, column: Column) -> tuple[pd.Series, np.ndarray]:
         name, options = column.name, self._file.options
@@ -91,15 +99,27 @@ class Values:
     def descriptors(self) -> pd.DataFrame:
         """The further columns that hold numbers and nothing else."""
         found = {}
-        for name in self._file.cells.columns.difference(
-            [*self._file.table.names, "line"], sort=False
-        ):
+        for name in self._further:
             values, blank = self.read(Column(name))
             read = values.notna().to_numpy()
             if read.sum() > (~read & ~blank).sum():
                 self._file.reject(~read & ~blank, name, "is not a number")
                 found[name] = values
+            elif name in self._file.texts:
+                self._warn_of_lost_numbers(name, ~read & ~blank)
         return pd.DataFrame(found, self._file.cells.index)
+
+    def _warn_of_lost_numbers(self, name: str, unread: np.ndarray) -> None:
+        """A further column of words is passed over in silence, but not one that was meant as numbers."""
+        codes, text = self._file.texts[name]
+        rest = after_number(text)
+        units = [each for each in rest.dropna().unique() if not each or units_like(each)]
+        meant = rest.isin(units).to_numpy()[codes] & unread
+        if 2 * meant.sum() > unread.sum():
+            self._file.warnings.append(
+                f"The column {name} is left out, as {text[codes[meant][0]]!r} is not read as a "
+                "number. Put any unit in the header alone, or set files.decimal."
+            )
 
     def as_rates(self, rows: pd.DataFrame) -> pd.DataFrame:
         for column in self._file.table.columns:
