@@ -5,10 +5,11 @@ from datetime import date
 
 import pandas as pd
 
+from gaugecast.core.forecast import LeftOut
 from gaugecast.core.inputs import Inputs, some_of
 from gaugecast.core.kind import DailyKind, Kind, ModelSettings
 from gaugecast.core.progress import Progress, silent
-from gaugecast.errors import InputError, NotFoundError
+from gaugecast.errors import FitError, InputError, NotFoundError
 from gaugecast.models.protocol import Night
 from gaugecast.models.registry import check_left_out, model_named, own_models
 from gaugecast.night.cut import check_heard, known_on, newest_day
@@ -34,7 +35,8 @@ def crossval(
     kind's baselines. A station's fold is its row number, from 0, modulo `folds`. River gauges
     without coordinates are not counted.
 
-    The fit ends on `reference_date`, or on the last day with a reading.
+    The fit ends on `reference_date`, or on the last day with a reading. A fitted kind is scored on
+    nothing later.
     """
     chosen = kind.chosen(variable, inputs.variables).name
     models = list(
@@ -55,13 +57,16 @@ def crossval(
         progress("Folds", fold, folds)
         night = Night(kind, chosen, known, day, settings or kind.settings())
         for model in models:
-            left_out = model_named(model).left_out(night, stations[fold::folds])
+            left_out = _left_out(model, night, stations[fold::folds], len(stations))
             cases = left_out.cases.assign(
                 model=model, variable=left_out.cases.get("variable", chosen)
             )
             frames.append(scored(cases, left_out.distribution))
     progress("Folds", folds, folds)
     cases = pd.concat(frames, ignore_index=True)
+    if cases.empty:
+        until = f" up to {reference_date}. Choose a later date" if reference_date else ". Add some"
+        raise InputError(f"No station has values to score{until}.")
     cases["block"] = cases["station_id"].astype(str).map(neighbourhoods(inputs["stations"]))
     # The samples of water quality have variables of their own, which are fitted together.
     if variable not in (None, chosen):
@@ -71,6 +76,15 @@ def crossval(
             )
         cases = cases[cases["variable"] == variable].reset_index(drop=True)
     return Trial(cases.astype({"model": pd.CategoricalDtype(models)}), notes)
+
+
+def _left_out(model: str, night: Night, ids: Sequence[str], count: int) -> LeftOut:
+    """A fit's complaint counts the stations that remain, which would puzzle whoever gave more."""
+    try:
+        return model_named(model).left_out(night, ids)
+    except (InputError, FitError) as error:
+        error.args = (f"With {len(ids)} of the {count} stations left out: {error}",)
+        raise
 
 
 def _to_leave_out(kind: Kind, stations: pd.DataFrame) -> tuple[list[str], list[str]]:

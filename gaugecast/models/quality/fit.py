@@ -64,7 +64,13 @@ def _chosen_samples(night: Night, without: Sequence[str]) -> pd.DataFrame:
     settings, samples, flows = night.settings, night.inputs["samples"], night.inputs["flow"]
     offered = {*samples["variable"].unique(), *[FLOW] * bool(len(flows))}
     for setting in ("variables", "varying_covariates"):
-        if unknown := set(getattr(settings, setting)) - offered:
+        unknown = set(getattr(settings, setting)) - offered
+        if FLOW in unknown:
+            raise InputError(
+                f"model.{setting} has {FLOW!r}, but there is no flow up to {night.reference_date}. "
+                "Add it in flow.csv, or choose a later date."
+            )
+        if unknown:
             raise InputError(
                 f"model.{setting} has {unknown.pop()!r}, which samples lacks. Correct it."
             )

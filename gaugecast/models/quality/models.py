@@ -77,7 +77,8 @@ def _left_out(
     predict: Callable[[list[str], Rows, str], Distribution],
 ) -> LeftOut:
     """The stations' measured values of `variables`, but for the covariates, beside their predictions."""
-    samples, scored = night.inputs["samples"], set(variables) - {*night.settings.varying_covariates}
+    samples = known_by(night.inputs["samples"], night.reference_date)
+    scored = set(variables) - {*night.settings.varying_covariates}
     wanted = samples["station_id"].isin(station_ids) & samples["variable"].isin(scored)
     measured = (samples["below"] != 1) & (samples["above"] != 1) & samples["value"].notna()
     if (samples := samples[wanted & measured]).empty:

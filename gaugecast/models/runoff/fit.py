@@ -29,6 +29,7 @@ from gaugecast.models.runoff.cells import Cells, cell_runoff, central, coefficie
 from gaugecast.models.runoff.covariates import GRID_TABLE, Covariates
 from gaugecast.models.runoff.grid import Grid
 from gaugecast.models.runoff.inverse_distance import inverse_distance
+from gaugecast.models.runoff.models import last_whole_year
 from gaugecast.models.runoff.outlines import FILE_NAME, Outline, outlines_in
 from gaugecast.models.runoff.root import rooted
 from gaugecast.models.runoff.surface import AREAL_ERROR, MOST_OFF_GRID, Surface, supports_in
@@ -85,8 +86,7 @@ def _cells(document: bytes, places: tuple[tuple[float, float], ...]) -> tuple[Ce
 
 class RunoffFitter:
     def __init__(self, night: Night, without: Sequence[str] = ()) -> None:
-        self._night, day = night, night.reference_date
-        last_year = day.year - ((day.month, day.day) != (12, 31))
+        self._night, last_year = night, last_whole_year(night.reference_date)
         areal, points = (night.inputs[name] for name in ("runoff", "points"))
         late = sum(int((rows["year"] > last_year).sum()) for rows in (areal, points))
         self._warnings = [f"{late} value(s) of years that have not ended are left out."] * bool(

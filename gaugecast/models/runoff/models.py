@@ -9,6 +9,7 @@ too, so fitting is imported on use.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -23,6 +24,10 @@ if TYPE_CHECKING:
     from gaugecast.models.runoff.fit import RunoffFitter
 
 
+def last_whole_year(day: date) -> int:
+    return day.year - ((day.month, day.day) != (12, 31))
+
+
 def _fitter(night: Night, without: Sequence[str]) -> "RunoffFitter":
     from gaugecast.models.runoff.fit import RunoffFitter
 
@@ -34,7 +39,8 @@ class _RunoffModel(FittedModel):
 
     def left_out(self, night: Night, station_ids: Sequence[str]) -> LeftOut:
         rows = night.inputs["runoff"].dropna(subset="runoff_m_per_year")
-        rows = rows[rows["station_id"].isin(station_ids)].rename(
+        late = rows["year"] > last_whole_year(night.reference_date)
+        rows = rows[rows["station_id"].isin(station_ids) & ~late].rename(
             columns={"runoff_m_per_year": "observed"}
         )
         cases = (

@@ -167,3 +167,21 @@ def test_inverting_in_place_and_a_visits_summary_agree_with_plain_algebra():
     made = summarised(visits, errors, np.zeros((3, 2)), np.zeros((3, 2, 3, 2)))
     np.testing.assert_allclose(made.visit_mean, [[1, 1], [np.nan, 1]])
     np.testing.assert_allclose(made.visit_variance, [[15 / 16, 3.75], [np.nan, 3.75]])
+
+
+def test_crossval_scores_no_sample_from_after_its_date():
+    day = date(2019, 3, 10)
+    later = NITRATE.assign(date=NITRATE["date"] + pd.Timedelta(days=15), value=1000.0)
+    samples = pd.concat([NITRATE, later[later["date"] > pd.Timestamp(day)]])
+    cases = crossval(
+        QUALITY, inputs_of(samples=samples), folds=2, models=["stam"], reference_date=day
+    ).cases
+    assert set(cases["model"]) == {"stam", "grand-mean"}
+    assert cases["valid_date"].max() == pd.Timestamp("2019-03-01")
+    assert cases["observed"].max() <= NITRATE["value"].max() + 1e-9
+
+
+def test_a_date_before_the_first_flow_is_named_as_the_cause():
+    inputs, settings = inputs_of(flow=diluted()[1]), QUALITY.settings(varying_covariates=["flow"])
+    with pytest.raises(InputError, match=r"With 1 of the 10 stations .* no flow up to 2001-01-01"):
+        crossval(QUALITY, inputs, reference_date=date(2001, 1, 1), settings=settings)

@@ -22,6 +22,7 @@ from gaugecast.models.runoff.outlines import FILE_NAME, outlines_in
 from gaugecast.models.runoff.simulated import simulated_runoff, write_runoff
 from gaugecast.models.runoff.surface import Surface
 from gaugecast.models.runoff.two_field import Conditioned, Measured, Theta
+from gaugecast.verify.crossval import crossval
 
 RUNOFF, DAY = kind_named("runoff"), date(2021, 1, 1)
 FRAMES, DOCUMENT, TRUTH = simulated_runoff()
@@ -171,3 +172,13 @@ def test_a_shapefile_or_geojson_in_another_system_gives_the_same_outlines(tmp_pa
         np.testing.assert_allclose(stations[["latitude", "longitude"]], expected, atol=1e-6)
     with pytest.raises(InputError, match=r"feature 1.*State their system"):
         outlines_in(collection(**moved))
+
+
+def test_crossval_scores_no_year_that_ends_after_its_date():
+    frames = FRAMES | RUNOFF.tables_in(FILE_NAME, DOCUMENT)
+    inputs, rival = Inputs.of(RUNOFF.tables, frames, {FILE_NAME: DOCUMENT}), ["inverse-distance"]
+    last = int(FRAMES["runoff"]["year"].max())
+    cases = crossval(RUNOFF, inputs, models=rival, reference_date=date(last - 1, 6, 30)).cases
+    assert cases["year"].max() == last - 2
+    with pytest.raises(InputError, match="No station has values to score up to 1900-01-01"):
+        crossval(RUNOFF, inputs, models=rival, reference_date=date(1900, 1, 1))
