@@ -6,7 +6,7 @@ import psycopg
 import pytest
 
 from gaugecast.errors import StoreError
-from gaugecast.store import embedded
+from gaugecast.store import embedded, programs
 from gaugecast.store.embedded import EmbeddedPostgres
 
 
@@ -71,3 +71,41 @@ def test_a_cluster_of_another_version_is_refused(tmp_path):
     with pytest.raises(StoreError, match="made by PostgreSQL 12"):
         server.join()
     server.leave()
+
+
+@pytest.fixture
+def only_on_path(monkeypatch, tmp_path):
+    def choose(*folders):
+        monkeypatch.setattr(programs.os, "get_exec_path", lambda env=None: [*folders, "/usr/bin"])
+        monkeypatch.setattr(programs, "_DEBIAN", tmp_path)
+        programs.postgres_programs.cache_clear()
+        return programs.postgres_programs()
+
+    yield choose
+    programs.postgres_programs.cache_clear()
+
+
+def test_the_systems_server_is_preferred_if_it_is_of_the_right_version(only_on_path, tmp_path):
+    for version in ("15.9", "16.2", "160.1"):
+        (tmp_path / version).mkdir()
+        for name in ("postgres", "initdb", "pg_ctl"):
+            (path := tmp_path / version / name).write_text(
+                f"#!/bin/sh\necho '{name} (PostgreSQL) {version}'"
+            )
+            path.chmod(0o755)
+    assert only_on_path(*sorted(tmp_path.iterdir())) == tmp_path / "16.2"
+    assert only_on_path(tmp_path / "15.9", tmp_path / "160.1").parent != tmp_path
+
+
+def test_data_made_with_the_wheels_server_open_with_the_systems(only_on_path, tmp_path):
+    systems = programs.postgres_programs()
+    if only_on_path() == systems:
+        pytest.skip("there is only one PostgreSQL 16 here")
+    for folders, query in (((), "CREATE TABLE t AS SELECT 7"), ((systems,), "TABLE t")):
+        only_on_path(*folders)
+        (server := EmbeddedPostgres(tmp_path / "home")).join()
+        try:
+            with psycopg.connect(server.conninfo) as connection:
+                assert connection.execute(query).rowcount == 1
+        finally:
+            server.leave()
