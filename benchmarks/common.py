@@ -34,7 +34,7 @@ def show(title: str, table: pd.DataFrame, digits: int = 3) -> None:
 
     def cell(value: object) -> str:
         if isinstance(value, float):
-            return "" if math.isnan(value) else f"{value:.{digits}f}"
+            return "" if math.isnan(value) else f"{value:z.{digits}f}"
         return str(value)
 
     table = table.rename_axis([name or "" for name in table.index.names]).reset_index(

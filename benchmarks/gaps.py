@@ -63,6 +63,7 @@ def with_gaps(name: str, pattern: str) -> None:
         dates,
         models=[default, "persistence"],
         settings=river.settings(),
+        keeps_state=False,
     ):
         if isinstance(outcome, InputError):
             raise outcome

@@ -174,7 +174,13 @@ def peaks() -> None:
     dates, rows = reference_dates(date(2019, 1, 1), date(2020, 12, 31), 2), []
     for variable in ("level_max", "level"):
         for day, outcome in replay(
-            RIVER, variable, inputs, dates, models=[DEFAULT], settings=RIVER.settings()
+            RIVER,
+            variable,
+            inputs,
+            dates,
+            models=[DEFAULT],
+            settings=RIVER.settings(),
+            keeps_state=False,
         ):
             if isinstance(outcome, Exception):
                 raise outcome
