@@ -18,9 +18,9 @@ from gaugecast.store import runs
 from gaugecast.store.database import Database
 from gaugecast.store.networks import network_by_id
 from workers.health import Pulse, counted_as
+from workers.outbox import send_alerts
 from workers.pull import pull_sources
 from workers.recovery import recover_runs
-from workers.webhooks import send_alerts
 
 _log = logging.getLogger(__name__)
 

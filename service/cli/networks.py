@@ -90,7 +90,7 @@ def run(
     ] = None,
 ) -> None:
     """Make and publish one forecast, now, in the foreground."""
-    from workers.webhooks import send_alerts
+    from workers.outbox import send_alerts
 
     with database() as opened:
         run_now(opened.engine, name, day)

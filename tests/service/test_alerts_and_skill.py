@@ -12,7 +12,7 @@ from fastapi.testclient import TestClient
 from support import BASELINES_ONLY, add, append, http_server, run, write_river
 
 from service.api.app import create_app
-from workers.webhooks import send_alerts
+from workers.outbox import send_alerts
 
 NOW = datetime.now(UTC)
 TODAY = NOW.date()
