@@ -23,6 +23,7 @@ class Environment(BaseSettings):
     http_retry_seconds: float = Field(
         2, ge=0, description="The first wait before a source is retried"
     )
+    reforecast: bool = Field(True, description="Give new networks a track record")
     read_needs_key: bool = Field(False, description="Close reading to those without a key")
     requests_per_minute: int | None = Field(
         None, ge=0, description="From one address; 0 is no limit"

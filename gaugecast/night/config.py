@@ -45,6 +45,7 @@ class Schedule(BaseModel):
     enabled: bool = True
     run_at: time = Field(time(6), description="UTC time from which yesterday's run is due")
     catch_up_days: int = Field(7, ge=0, le=366, description="Missed nights that are made up")
+    reforecast_days: int = Field(365, ge=0, le=3660, description="Of a new network's past")
 
     @field_validator("run_at")
     @classmethod
