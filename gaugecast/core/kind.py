@@ -137,6 +137,8 @@ class DailyKind(Kind):
     #: The tables of what drives the variables, such as the weather.
     drivers: ClassVar[tuple[Table, ...]]
     fallbacks: ClassVar[tuple[str, ...]] = ("persistence",)
+    #: Whether none of its own models carries anything from one night to the next.
+    nights_stand_alone: ClassVar[bool] = False
     #: With readings on fewer days not even a baseline can tell its spread, so none is published.
     fewest_days: ClassVar[int]
     #: Whether its own variables follow the seasons closely enough to be forecast through a long
