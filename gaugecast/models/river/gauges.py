@@ -45,6 +45,11 @@ class Outlooks(NamedTuple):
     rain: Forecasts | None
     air: Forecasts | None
 
+    def of_gauges(self, rows: Rows) -> "Outlooks":
+        return Outlooks._make(
+            own and own._replace(mean=own.mean[rows], variance=own.variance[rows]) for own in self
+        )
+
 
 class GaugeForecast(NamedTuple):
     """The `distribution` (n, H) in the variable's unit, the `typical_error` on the record's scale,
@@ -53,6 +58,17 @@ class GaugeForecast(NamedTuple):
     distribution: Distribution
     typical_error: float
     rain: Array | None
+
+    def of_gauges(self, rows: Rows) -> "GaugeForecast":
+        rain = None if self.rain is None else self.rain[rows]
+        return GaugeForecast(self.distribution[rows], self.typical_error, rain)
+
+    def followed_by(self, other: "GaugeForecast") -> "GaugeForecast":
+        both = Distribution.joined([self.distribution, other.distribution])
+        rain = (
+            None if self.rain is None or other.rain is None else np.vstack([self.rain, other.rain])
+        )
+        return GaugeForecast(both, self.typical_error, rain)
 
 
 def forecast_gauges(

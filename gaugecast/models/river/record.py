@@ -44,6 +44,12 @@ class Record:
         }
         return replace(self, **{k: v[..., days] for k, v in series.items() if v is not None})
 
+    def of_gauges(self, rows: Rows, along_river: Rows) -> Self:
+        """`along_river` is of those `rows` among themselves."""
+        own = {name: getattr(self, name) for name in ("readings", "points", "rain", "air", "means")}
+        kept = {name: values[rows] for name, values in own.items() if values is not None}
+        return replace(self, along_river=along_river, **kept)
+
     @property
     def arrays(self) -> dict[str, Array]:
         found = {field.name: getattr(self, field.name) for field in fields(self)}

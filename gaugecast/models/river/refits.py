@@ -61,9 +61,10 @@ def _arrays(fit: Fit) -> dict[str, NDArray[Any]]:
     return arrays
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def _fit_of(stored: bytes) -> Fit:
-    """Many dates of a backtest share one fit, or two for a day's highest reading, so none may change it."""
+    """Many dates of a backtest share a fit, so none may change it. A night may need one for its
+    newcomers too, and both again for a day's highest reading."""
     arrays = unpacked(stored)
     for array in arrays.values():
         array.flags.writeable = False
