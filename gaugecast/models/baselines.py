@@ -1,6 +1,5 @@
 """Persistence, climatology and the damped anomaly: what every model must beat."""
 
-from collections.abc import Collection
 from datetime import date
 
 import numpy as np
@@ -203,12 +202,6 @@ def _root_mean_square(values: Array) -> Array:
 
 def _tonight_about_normals(night: Night) -> dict[str, Forecast]:
     return _about_normals(night.panel, night.reference_date, night.settings.horizons)
-
-
-def prepare_baselines(night: Night, models: Collection[str]) -> None:
-    """Do the costly work of the baselines among `models`, which the night then keeps for them."""
-    if {"climatology", "anomaly"} & set(models) and not night.kind.variable(night.variable).binary:
-        night.once(_tonight_about_normals)
 
 
 class Persistence(Model):

@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gaugecast.core.cache import Cache, MemoryCache
-from gaugecast.core.cores import worked_ahead
+from gaugecast.core.cores import usable_cores
+from gaugecast.core.entry_points import MODELS, is_plugin
 from gaugecast.core.forecast import Forecast, State
 from gaugecast.core.inputs import Inputs
 from gaugecast.core.kind import BASELINES, DailyKind, ModelSettings
 from gaugecast.core.panel import Panel
+from gaugecast.core.processes import in_processes
 from gaugecast.core.progress import Progress, silent
 from gaugecast.errors import InputError
-from gaugecast.models.baselines import prepare_baselines
 from gaugecast.models.protocol import Night
 from gaugecast.models.registry import check_models, model_named, own_models
 from gaugecast.night.cut import check_heard, known_on
@@ -25,8 +28,11 @@ from gaugecast.night.thresholds import Threshold
 from gaugecast.verify.events import event_cases
 from gaugecast.verify.scores import score_columns
 
-#: With fewer readings a date's work is mostly Python's own, which threads cannot share.
-_READINGS_FOR_THREADS = 200_000
+# Both as measured: a process takes as long to start as half so many dates of a small network, and so
+# many readings make a date take twice as long.
+_DATES_A_PROCESS, _READINGS_AS_A_DATE = 50, 400_000
+#: Each holds all the inputs, and the memory of a fit.
+_MOST_PROCESSES = 4
 
 
 @dataclass(frozen=True)
@@ -61,42 +67,25 @@ def replay(
 ) -> Iterator[tuple[date, Outcome | InputError]]:
     """Each date's forecasts, or the reason why its inputs allow none.
 
-    Models forecast in the order of the dates, since each may carry something to the next. In a large
-    network, other cores meanwhile screen the coming dates and find their normals. Without
+    Models forecast in the order of the dates, since each may carry something to the next. Without
     `keeps_state`, a model may leave out its forecasts' `state`.
     """
     check_models(kind, models, variable)
     fits = cache or MemoryCache()
-
-    def night_of(day: date) -> Night | InputError:
+    carried: dict[str, State] = {}
+    progress("Reference dates", 0, len(dates))
+    for done, day in enumerate(dates, 1):
+        outcome: Outcome | InputError
         try:
             known = known_on(kind, inputs, day).inputs
             check_heard(kind, variable, inputs, known, day)
+            night = Night(kind, variable, known, day, settings, fits, progress, keeps_state)
+            outcome = make_forecasts(night, [*map(model_named, models)], carried=carried)
+            carried = outcome.carried
         except InputError as error:
-            return error
-        night = Night(kind, variable, known, day, settings, fits, progress, keeps_state)
-        prepare_baselines(night, models)
-        return night
-
-    ahead = len(dates) > 1 and len(inputs[kind.readings(variable).name]) >= _READINGS_FOR_THREADS
-    nights = worked_ahead(night_of, dates) if ahead else (night_of(day) for day in dates)
-    carried: dict[str, State] = {}
-    progress("Reference dates", 0, len(dates))
-    with closing(nights):
-        for done, (night, day) in enumerate(zip(nights, dates, strict=True), 1):
-            outcome = night if isinstance(night, InputError) else _outcome(night, models, carried)
-            carried = carried if isinstance(outcome, InputError) else outcome.carried
-            yield day, outcome
-            progress("Reference dates", done, len(dates))
-
-
-def _outcome(
-    night: Night, models: Sequence[str], carried: dict[str, State]
-) -> Outcome | InputError:
-    try:
-        return make_forecasts(night, [*map(model_named, models)], carried=carried)
-    except InputError as error:
-        return error
+            outcome = error
+        yield day, outcome
+        progress("Reference dates", done, len(dates))
 
 
 def backtest(
@@ -120,39 +109,92 @@ def backtest(
     default = own_models(kind, variable)[0]
     models = list(dict.fromkeys([*(models or [default]), *BASELINES]))
     models.sort(key=lambda model: model != default or model in BASELINES)
-    truth = inputs.panel(variable)
-    frames, troubles, events = [], [], []
-    for day, outcome in replay(
-        kind,
-        variable,
-        inputs,
-        dates,
-        models=models,
-        settings=settings or kind.settings(),
-        cache=cache,
-        progress=progress,
-        keeps_state=False,
-    ):
-        if isinstance(outcome, InputError):
-            troubles.append(("No forecast", day, str(outcome)))
-            continue
-        if thresholds:
-            events.append(event_cases(thresholds, outcome.lead, outcome.night.panel, truth))
-        for model in models:
-            forecast = (
-                outcome.lead if model == default == models[0] else outcome.forecasts.get(model)
-            )
+    check_models(kind, models, variable)
+    plan = _Plan(kind, variable, inputs, models, settings or kind.settings(), thresholds, cache)
+    scored = plan.scored_in_shares(dates, progress)
+    frames = [frame for each in scored for frame in each.cases]
+    events = [each.events for each in scored if each.events is not None]
+    notes = trouble_notes([trouble for each in scored for trouble in each.troubles], len(dates))
+    if not frames:
+        raise InputError(" ".join(notes) or "There are no reference dates to forecast.")
+    return Trial(pd.concat(frames, ignore_index=True), notes, pd.concat(events) if events else None)
+
+
+class _Scored(NamedTuple):
+    """Of one date: each model's `cases`, the `troubles` for `trouble_notes`, and any `events`."""
+
+    cases: list[pd.DataFrame]
+    troubles: list[tuple[str, date, str]]
+    events: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """All of a backtest but its dates. If the default model is among `models`, it is the first."""
+
+    kind: DailyKind
+    variable: str
+    inputs: Inputs
+    models: Sequence[str]
+    settings: ModelSettings
+    thresholds: Sequence[Threshold]
+    cache: Cache | None
+
+    def scored_in_shares(self, dates: Sequence[date], progress: Progress) -> list[_Scored]:
+        """In the order of the dates. Where it pays, each core takes a stretch of them."""
+        if (count := self._shares(len(dates))) == 1:
+            return list(self.scored(dates, progress))
+        edges = np.linspace(0, len(dates), count + 1).astype(int)
+        found: list[list[_Scored]] = [[] for _ in range(count)]
+        progress("Reference dates", 0, len(dates))
+        with closing(in_processes(self.scored, [dates[a:b] for a, b in pairwise(edges)])) as made:
+            for done, (share, scored) in enumerate(made, 1):
+                found[share].append(scored)
+                progress("Reference dates", done, len(dates))
+        return list(chain(*found))
+
+    def _shares(self, dates: int) -> int:
+        """A plug-in may carry something from night to night."""
+        if not self.kind.nights_stand_alone or any(is_plugin(MODELS, m) for m in self.models):
+            return 1
+        readings = len(self.inputs[self.kind.readings(self.variable).name])
+        worth = int(dates * (1 + readings / _READINGS_AS_A_DATE) / _DATES_A_PROCESS)
+        return max(min(worth, dates, usable_cores(), _MOST_PROCESSES), 1)
+
+    def scored(self, dates: Sequence[date], progress: Progress = silent) -> Iterator[_Scored]:
+        truth = self.inputs.panel(self.variable)
+        for day, outcome in replay(
+            self.kind,
+            self.variable,
+            self.inputs,
+            dates,
+            models=self.models,
+            settings=self.settings,
+            cache=self.cache,
+            progress=progress,
+            keeps_state=False,
+        ):
+            if isinstance(outcome, InputError):
+                yield _Scored([], [("No forecast", day, str(outcome))])
+            else:
+                yield self._of_night(day, outcome, truth)
+
+    def _of_night(self, day: date, outcome: Outcome, truth: Panel) -> _Scored:
+        default, names = own_models(self.kind, self.variable)[0], pd.CategoricalDtype(self.models)
+        frames, troubles, events = [], [], None
+        for model in self.models:
+            served = model == default == self.models[0]
+            forecast = outcome.lead if served else outcome.forecasts.get(model)
             if forecast is not None:
-                frames.append(forecast_cases(variable, replace(forecast, model=model), truth))
+                frames.append(forecast_cases(self.variable, forecast, truth))
+                codes = np.full(len(frames[-1]), self.models.index(model))
+                frames[-1]["model"] = pd.Categorical.from_codes(codes, dtype=names)
             if model in outcome.failures:
                 stand_in = f", and {forecast.model} stood in," if forecast else ""
                 troubles.append((f"{model} failed{stand_in}", day, outcome.failures[model]))
-    notes = trouble_notes(troubles, len(dates))
-    if not frames:
-        raise InputError(" ".join(notes) or "There are no reference dates to forecast.")
-    cases = pd.concat(frames, ignore_index=True)
-    cases = cases.astype({"model": pd.CategoricalDtype(models)})
-    return Trial(cases, notes, pd.concat(events) if events else None)
+        if self.thresholds:
+            events = event_cases(self.thresholds, outcome.lead, outcome.night.panel, truth)
+        return _Scored(frames, troubles, events)
 
 
 def trouble_notes(troubles: Sequence[tuple[str, date, str]], dates: int) -> list[str]:

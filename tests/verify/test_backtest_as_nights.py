@@ -1,17 +1,17 @@
 """A backtest gives what the nights would have given, on one core or several."""
 
+import os
 import threading
-import time
 from datetime import timedelta
 
-import numpy as np
 import pandas as pd
 import pytest
 from support import LAST_DAY, one_night
 
-from gaugecast.core.cores import worked_ahead
 from gaugecast.core.inputs import Inputs
 from gaugecast.core.kind import BASELINES
+from gaugecast.core.processes import in_processes
+from gaugecast.errors import GaugecastError
 from gaugecast.models.kinds import kind_named
 from gaugecast.models.river import refits
 from gaugecast.models.river.simulated import simulated_river
@@ -55,7 +55,7 @@ def nightly_cases(faulty):
         }
         inputs = Inputs.of(RIVER.tables, {**faulty.frames, **arrived})
         outcome = one_night(RIVER, inputs, MODELS, day, **SETTINGS)
-        assert outcome.failures == {}
+        assert outcome.failures == outcome.carried == {}
         frames += [forecast_cases("level", outcome.forecasts[name], truth) for name in MODELS]
     return pd.concat(frames, ignore_index=True)
 
@@ -66,36 +66,35 @@ def test_the_faults_are_judged_differently_as_the_dates_go_by(faulty):
     assert set(last) == {"spike", "datum_shift", "stuck"}
 
 
-@pytest.mark.parametrize("cores", [1, 3])
+@pytest.mark.parametrize("cores", [1, 2])
 def test_a_backtest_equals_its_nights_made_from_scratch(faulty, nightly_cases, cores, monkeypatch):
     monkeypatch.setenv("GAUGECAST_CORES", str(cores))
-    monkeypatch.setattr(backtests, "_READINGS_FOR_THREADS", 0)
+    monkeypatch.setattr(backtests, "_DATES_A_PROCESS", 1)
     trial = backtest(RIVER, faulty, DATES, settings=RIVER.settings(**SETTINGS))
     assert trial.notes == []
     cases = trial.cases.astype({"model": "str"})
     pd.testing.assert_frame_equal(cases, nightly_cases, rtol=1e-9, atol=1e-9)
 
 
-@pytest.mark.parametrize("cores", [1, 2, 3])
-def test_work_ahead_comes_in_order_once_and_keeps_to_its_cores(cores, monkeypatch):
-    monkeypatch.setenv("GAUGECAST_CORES", str(cores))
-    pauses, begun, threads = np.random.default_rng(0).uniform(0, 0.004, 30), [], set()
-
-    def work(item):
-        begun.append(item)
-        threads.add(threading.get_ident())
-        time.sleep(pauses[item])
-        return item
-
-    for taken, item in enumerate(worked_ahead(work, range(30))):
-        assert item == taken and len(begun) <= taken + cores + 1
-    assert sorted(begun) == list(range(30))
-    assert len(threads | {threading.get_ident()}) == cores
+def test_processes_give_each_parts_results_in_order():
+    made = list(in_processes(range, [3, 0, 200]))
+    assert [[item for part, item in made if part == n] for n in range(3)] == [
+        [0, 1, 2],
+        [],
+        list(range(200)),
+    ]
 
 
-def test_a_fault_in_work_ahead_reaches_the_caller_and_leaves_no_thread(monkeypatch):
-    monkeypatch.setenv("GAUGECAST_CORES", "2")
+@pytest.mark.parametrize(
+    ("work", "parts", "error", "words"),
+    [
+        (range, [10**12, "many"], TypeError, "cannot be interpreted"),
+        (os._exit, [9], GaugecastError, "status 9.*GAUGECAST_CORES=1"),
+    ],
+)
+def test_a_fault_in_a_process_reaches_the_caller_and_ends_the_rest(work, parts, error, words):
     before = threading.active_count()
-    with pytest.raises(ZeroDivisionError):
-        list(worked_ahead(lambda item: 1 / (item - 3), range(10)))
+    with pytest.raises(error, match=words):
+        for _ in in_processes(work, parts):
+            pass
     assert threading.active_count() <= before

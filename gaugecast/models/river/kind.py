@@ -23,6 +23,7 @@ class RiverKind(DailyKind):
     documents = (FILE_NAME,)
     settings = RiverSettings
     fewest_days = 10
+    nights_stand_alone = True
     models = ("nngp-gauge", "nngp")
     left_out_baselines = ("idw",)
     folds = 10
