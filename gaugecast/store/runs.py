@@ -111,6 +111,25 @@ def published_run(
     return connection.execute(query.order_by(*_NEWEST_FIRST).limit(1)).first()
 
 
+def newest_published_date(connection: sa.Connection, network: Network) -> date | None:
+    query = sa.select(sa.func.max(runs.c.reference_date))
+    return connection.scalar(
+        query.where(runs.c.network_id == network.id, runs.c.status == "published")
+    )
+
+
+def covered_dates(
+    connection: sa.Connection, network: Network, variable: str, since: date
+) -> set[date]:
+    """The reference dates that have a forecast of the variable, or a run that may yet make one."""
+    query = sa.select(runs.c.reference_date).where(
+        runs.c.network_id == network.id,
+        runs.c.reference_date >= since,
+        UNFINISHED | has_variable(variable),
+    )
+    return set(connection.scalars(query))
+
+
 def advance(connection: sa.Connection, run_id: int, **changes: Any) -> Run | None:
     """Change a run that is not finished. Returns None, having changed nothing, if it is."""
     if changes.get("status") in ("published", "failed"):

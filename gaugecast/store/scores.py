@@ -1,6 +1,6 @@
 """Published forecasts' scores, which are written again as readings arrive."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import distinct_on, insert
@@ -55,3 +55,12 @@ def read_scores(
     for row in connection.execute(query):
         nights.setdefault(row.reference_date, {})[row.model] = unpacked(row.cases)
     return list(nights.values())
+
+
+def has_weather_forecast(
+    connection: sa.Connection, network: Network, variable: str, day: date
+) -> bool:
+    """Whether a live forecast of the week up to `day` used one."""
+    query = current_forecasts(network, variable, day - timedelta(days=6), day)
+    used = query.where(forecasts.c.lead, forecasts.c.weather_issued_at.is_not(None))
+    return bool(connection.scalar(sa.select(used.exists())))
