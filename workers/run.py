@@ -15,7 +15,6 @@ import sqlalchemy as sa
 from gaugecast import __version__
 from gaugecast.core.kind import DailyKind
 from gaugecast.core.losses import Loss
-from gaugecast.core.panel import Panel
 from gaugecast.core.progress import Progress, silent
 from gaugecast.errors import FitError, GaugecastError, InputError
 from gaugecast.models.protocol import Model, Night
@@ -30,7 +29,6 @@ from gaugecast.store.networks import Network, network_by_id, touch
 from gaugecast.store.readings import replace_flags
 from gaugecast.store.retention import prune
 from gaugecast.store.simulations import DatabaseCache
-from gaugecast.store.spells import read_spells
 from workers.due import (
     last_due_day,
     last_judged_day,
@@ -41,7 +39,8 @@ from workers.due import (
 from workers.judge import Judge
 from workers.pull import pull_sources
 from workers.queue import defer_backlog
-from workers.verify import verify
+from workers.track_record import keep_up
+from workers.verify import truth_of, verify
 
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
@@ -122,27 +121,21 @@ class _Attempt:
                 for day in model.backlog(night)
             }
         self.record(step="publish")
-        self._publish(network, outcomes, sorted(backlog, reverse=True))
+        replaced = self._publish(network, outcomes, sorted(backlog, reverse=True))
         if not isinstance(network.kind, DailyKind):
             return
         # Should this be cut short, the next night scores what it left.
         with self._step("verify") as report:
+            day = self._run.reference_date
+            truths = {
+                name: truth_of(self._engine, network, night) for name, night in self._nights.items()
+            }
             report["forecasts"] = sum(
-                verify(self._engine, network, name, night.reference_date, self._truth(night))
-                for name, night in self._nights.items()
+                verify(self._engine, network, name, day, truth) for name, truth in truths.items()
             )
+            keep_up(self._engine, network, day, truths, replaced)
         with self._engine.begin() as connection:
             runs.note_steps(connection, self._run.id, self._steps)
-
-    def _truth(self, night: Night) -> Panel:
-        """A winter's ice is known once it has ended, which a rerun of a past date may already know."""
-        if not night.kind.variable(night.variable).binary:
-            return night.readings
-        with self._engine.connect() as connection:
-            table = night.kind.table(night.variable)
-            spells = read_spells(connection, self._run.network_id, table)
-        whole = night.inputs.replace(**{table.name: spells})
-        return whole.panel(night.variable, until=night.reference_date)
 
     def _network(self) -> Network:
         with self._engine.connect() as connection:
@@ -229,7 +222,8 @@ class _Attempt:
 
     def _publish(
         self, network: Network, outcomes: dict[str, Outcome], backlog: Sequence[date]
-    ) -> None:
+    ) -> runs.Run | None:
+        """Returns the run that was served until now."""
         day = self._run.reference_date
         found = self._judge.crossings(outcomes, self._failed) if self._judge else []
         leads = {
@@ -262,6 +256,7 @@ class _Attempt:
                 prune(connection, network, day)
                 defer_backlog(connection, network.id, day, backlog)
         _log.info("run %d published %s for %s", self._run.id, network.name, day)
+        return replaced
 
     def fail(self, error: str, now: datetime) -> None:
         """If that leaves the current night without a forecast, whoever watches a threshold is told so,

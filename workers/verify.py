@@ -8,21 +8,35 @@ import sqlalchemy as sa
 
 from gaugecast.core.distribution import Bernoulli
 from gaugecast.core.panel import Panel
+from gaugecast.models.protocol import Night
 from gaugecast.store.forecasts import read_sensors
 from gaugecast.store.networks import Network, touch
 from gaugecast.store.schema import forecasts, scores
 from gaugecast.store.scores import current_forecasts, store_scores
-from gaugecast.store.spells import last_spells_load
+from gaugecast.store.spells import last_spells_load, read_spells
 from gaugecast.verify.skill import score_forecast
 
 # Readings come late and are revised, so a forecast is scored until a week after its last day.
-_GRACE_DAYS = 7
+GRACE_DAYS = 7
+
+
+def truth_of(engine: sa.Engine, network: Network, night: Night) -> Panel:
+    """The readings that a night scores earlier forecasts on.
+
+    A winter's ice is known once it has ended, which a rerun of a past date may already know."""
+    if not night.kind.variable(night.variable).binary:
+        return night.readings
+    with engine.connect() as connection:
+        table = night.kind.table(night.variable)
+        spells = read_spells(connection, network.id, table)
+    whole = night.inputs.replace(**{table.name: spells})
+    return whole.panel(night.variable, until=night.reference_date)
 
 
 def verify(engine: sa.Engine, network: Network, variable: str, day: date, truth: Panel) -> int:
     """Score a variable's forecasts before `day` whose scores are not final, and say how many there were."""
     query = current_forecasts(network, variable, day - timedelta(days=366), day - timedelta(days=1))
-    final_from = query.selected_columns.reference_date + forecasts.c.horizons + _GRACE_DAYS
+    final_from = query.selected_columns.reference_date + forecasts.c.horizons + GRACE_DAYS
     query = query.outerjoin(scores, scores.c.forecast_id == forecasts.c.id)
     due = scores.c.until.is_(None) | (scores.c.until < final_from)
     table = network.daily_kind.readings(variable)
