@@ -16,6 +16,8 @@ from gaugecast.store.database import open_database
 from gaugecast.store.embedded import EmbeddedPostgres
 
 ROOT = Path(__file__).parent.parent
+# A year of them behind each test's worker would take the cores. Their own tests switch them on.
+os.environ["GAUGECAST_REFORECAST"] = "false"
 
 
 def pytest_collection_modifyitems(items):

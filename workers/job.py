@@ -10,6 +10,7 @@ import os
 import signal
 import sys
 import threading
+from collections.abc import Callable
 from datetime import UTC, date, datetime
 
 import sqlalchemy as sa
@@ -19,6 +20,8 @@ from gaugecast.errors import GaugecastError
 from gaugecast.store.database import open_database
 from workers.cores import core_share
 from workers.logs import current_run, start_logging
+from workers.queue import SPARE_TIME
+from workers.reforecast import TURN_SECONDS, reforecast
 from workers.run import carry_out, fill_backlog
 
 
@@ -30,6 +33,17 @@ def _backlog(engine: sa.Engine, network_id: int, day: str, dates: list[str]) -> 
     fill_backlog(engine, network_id, date.fromisoformat(day), [*map(date.fromisoformat, dates)])
 
 
+def _reforecast(engine: sa.Engine, network_id: int) -> None:
+    reforecast(engine, network_id, seconds=TURN_SECONDS)
+
+
+_WORK: dict[str, Callable[..., None]] = {
+    "run": _run,
+    "backlog": _backlog,
+    "reforecast": _reforecast,
+}
+
+
 def main() -> None:
     task, arguments = sys.argv[1:]
     environment, given = read_environment(), json.loads(arguments)
@@ -37,9 +51,11 @@ def main() -> None:
     current_run.set(given.get("run_id"))
     threading.Thread(target=_end_with_worker, daemon=True).start()
     try:
-        with open_database(environment) as database, core_share(environment.home):
-            work = _run if task == "run" else _backlog
-            work(database.engine, **given)
+        with (
+            open_database(environment) as database,
+            core_share(environment.home, spare_time=task in SPARE_TIME),
+        ):
+            _WORK[task](database.engine, **given)
     except Exception as error:
         logging.getLogger("workers.job").error(
             "%s", error, exc_info=not isinstance(error, GaugecastError)

@@ -11,6 +11,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import procrastinate
+from procrastinate import JobContext
 from procrastinate.jobs import Status
 
 from gaugecast.core.environment import Environment
@@ -21,6 +22,8 @@ from workers.health import Pulse, counted_as
 from workers.outbox import send_alerts
 from workers.pull import pull_sources
 from workers.recovery import recover_runs
+from workers.spare_time import GaveWay, giving_way
+from workers.turns import begin_turn, end_turn
 
 _log = logging.getLogger(__name__)
 
@@ -76,9 +79,29 @@ def _app(database: Database, environment: Environment, pulse: Pulse) -> procrast
         with engine.begin() as connection:
             runs.advance(connection, run_id, error=fault)
 
-    @app.task(name="backlog")
-    async def backlog(**arguments: Any) -> None:
-        await _in_own_process("backlog", arguments, environment)
+    async def in_spare_time(context: JobContext) -> str | None:
+        task, arguments = context.job.task_name, context.job.task_kwargs
+        work = _in_own_process(task, arguments, environment)
+        return await giving_way(context, engine, work)
+
+    @app.task(name="backlog", pass_context=True)
+    async def backlog(context: JobContext, **_: Any) -> None:
+        with suppress(GaveWay):
+            await in_spare_time(context)
+
+    @app.task(name="reforecast", pass_context=True)
+    async def reforecast(context: JobContext, network_id: int) -> None:
+        if not environment.reforecast or not await asyncio.to_thread(
+            begin_turn, engine, network_id
+        ):
+            return
+        fault = None
+        try:
+            fault = await in_spare_time(context)
+        except GaveWay:
+            pass
+        finally:
+            await asyncio.to_thread(end_turn, engine, network_id, fault)
 
     @app.task(name="poll")
     @pulse.stopping_after(environment.job_timeout_seconds)  # A thread cannot be ended.
