@@ -94,13 +94,66 @@ class Skill(BaseModel):
     crps_skill_anomaly: float | None = Field(examples=[0.22])
 
 
+class ReforecastRecord(BaseModel):
+    """How far the forecasts that were made afterwards, for dates without a live one, have got."""
+
+    status: Literal["complete", "working", "waiting", "failed", "off"] = Field(
+        description="It is `waiting` until the first run. What was made stays when it is `off`"
+    )
+    dates_wanted: int = Field(examples=[365])
+    dates_done: int = Field(examples=[365])
+    dates_failed: int = Field(description="`warnings` says why", examples=[0])
+    first_date: date | None = Field(description="Of those done", examples=["2019-07-02"])
+    last_date: date | None = Field(examples=["2020-06-30"])
+    warnings: list[str]
+
+
+class ReforecastSkill(ReforecastRecord):
+    """Of all reforecasts, from `first_date` to `last_date`."""
+
+    items: list[Skill]
+
+
+class ReforecastSkillPage(Page[Skill], ReforecastRecord):
+    """Of all reforecasts, from `first_date` to `last_date`, whatever `days` is."""
+
+
+class Reforecasts(ReforecastRecord):
+    network: str = Field(examples=["fcre"])
+    variable: str = Field(examples=["temperature"])
+    model: str = Field(examples=["gpbc-state"])
+    dates: list[date] = Field(description="Those done, newest first", examples=[["2020-06-30"]])
+
+
+class StationReforecast(BaseModel):
+    """A forecast that was never issued: it was made afterwards, from the data up to its date."""
+
+    reforecast: Literal[True] = True
+    network: str = Field(examples=["fcre"])
+    station_id: str = Field(examples=["fcre"])
+    variable: str = Field(examples=["temperature"])
+    unit: str = Field(examples=["degC"])
+    model: str = Field(examples=["gpbc-state"])
+    reference_date: date = Field(examples=["2020-06-30"])
+    made_at: datetime
+    weather_issued_at: datetime | None = Field(description="Of the weather forecast that it used")
+    level: float = Field(description="Probability within `lower` and `upper`", examples=[0.9])
+    forecasts: list[ForecastRow]
+    losses: list[ForecastLoss]
+    warnings: list[str]
+    attribution: str
+
+
 class SkillPage(Page[Skill]):
+    """`items` are of live forecasts alone."""
+
     network: str = Field(examples=["fcre"])
     variable: str = Field(examples=["temperature"])
     model: str = Field(examples=["gpbc-state"])
     unit: str = Field(examples=["degC"])
     days: int = Field(examples=[90])
     warnings: list[str]
+    reforecast: ReforecastSkillPage
 
 
 class FloodChance(BaseModel):
@@ -119,6 +172,7 @@ class StationForecast(Intervals):
     station_id: str = Field(examples=["fcre"])
     forecasts: list[ForecastRow]
     skill: list[Skill] | None = Field(None, description="If asked for")
+    reforecast_skill: ReforecastSkill | None = Field(None, description="If `skill` is asked for")
     floods: list[FloodChance] | None = Field(None, description="For flows, where they are known")
 
 

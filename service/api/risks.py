@@ -14,7 +14,7 @@ from gaugecast.night.thresholds import PATHS, Threshold
 from gaugecast.store import alerts
 from gaugecast.store.inputs import check_station
 from gaugecast.store.runs import published_run
-from service import forecasts, replies, risks, views
+from service import forecasts, reforecasts, replies, risks, views
 from service.api.parameters import (
     Connection,
     Now,
@@ -24,9 +24,11 @@ from service.api.parameters import (
     TheNetwork,
     Variable,
 )
+from service.api.reforecasts import router as reforecast_routes
 from service.exports.spreadsheet import csv_text
 
 router = APIRouter(tags=["thresholds and skill"])
+router.include_router(reforecast_routes)
 Value = Annotated[float | None, Query(allow_inf_nan=False, description="In the variable's unit")]
 Percentile = Annotated[float | None, Query(gt=0, lt=100, description="Of the station's record")]
 Depth = Annotated[float | None, Query(allow_inf_nan=False, description="Metres")]
@@ -163,7 +165,8 @@ def get_skill(
     depth: Depth = None,
     days: Annotated[int, Query(ge=1, le=3660, description="Reference dates to look back")] = 90,
 ) -> replies.SkillPage:
-    """How published forecasts have fared against the readings that came after them."""
+    """How published forecasts have fared against the readings that came after them, and apart
+    from them, how the reforecasts have."""
     chosen = network.daily_kind.chosen(variable, network.newest_readings)
     published = network.published_models(chosen)
     if (model := model or published[0]) not in published:
@@ -176,7 +179,12 @@ def get_skill(
     rows = risks.skill_rows(
         connection, network, chosen.name, model, last, days, groups, station_id, depth
     )
+    past = reforecasts.skill(connection, network, chosen, model, groups, station_id, depth)
+    page = {"total": len(past.items), "next_offset": paging.next_offset(len(past.items))}
     return replies.SkillPage(
+        reforecast=replies.ReforecastSkillPage(
+            **dict(past) | page | {"items": past.items[paging.items]}
+        ),
         items=rows[paging.items],
         total=len(rows),
         next_offset=paging.next_offset(len(rows)),
