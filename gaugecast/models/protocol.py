@@ -29,6 +29,7 @@ class Night:
 
     `inputs` are already cut at that date and screened. `settings` are those of `[model]`.
     Unless it `keeps_state`, nothing will be asked of a forecast's `state`, and a model may leave it out.
+    `is_first` marks a network's first run, which somebody is waiting for: see `Model.simulate`.
     """
 
     kind: Kind
@@ -39,6 +40,7 @@ class Night:
     cache: Cache = field(default_factory=MemoryCache)
     progress: Progress = silent
     keeps_state: bool = True
+    is_first: bool = False
     _done: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -105,7 +107,8 @@ class Model:
     def simulate(self, night: Night) -> dict[str, Any]:
         """Run and cache the simulations that it needs, and say in JSON what was done.
 
-        Calling it is optional: `forecast` runs what it lacks."""
+        Calling it is optional: `forecast` runs what it lacks. On a night that `is_first` it may do
+        with fewer, and say `"provisional": True`. The scheduler then has that date made again."""
         return {}
 
     def backlog(self, night: Night) -> list[date]:
