@@ -131,6 +131,8 @@ def _missed_nights(connection: sa.Connection, network: Network, target: date) ->
 def _is_rerun_due(connection: sa.Connection, network: Network, run: Run, now: datetime) -> bool:
     if run.status not in ("published", "failed"):
         return False  # It may yet take in what has arrived. If not, the next tick finds that.
+    if run.status == "published" and run.steps.get("simulate", {}).get("provisional"):
+        return True  # It was made in haste, and the next version will not be.
     day = run.reference_date
     served = published_run(connection, network, on=day)
     urgent = served is not None and (

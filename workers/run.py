@@ -163,6 +163,7 @@ class _Attempt:
         with self._engine.connect() as connection:
             inputs = read_inputs(connection, network, last_load_id=load_id)
             earlier = runs.published_run(connection, network, before=day)
+            is_first = runs.published_run(connection, network) is None
         self.record(
             last_load_id=load_id,
             newest_reading=network.newest_reading,
@@ -196,7 +197,9 @@ class _Attempt:
             DatabaseCache(self._engine, network.id, day),
         )
         self._nights = {
-            each.name: Night(kind, each.name, known, day, settings, cache, self._progress)
+            each.name: Night(
+                kind, each.name, known, day, settings, cache, self._progress, is_first=is_first
+            )
             for each in network.variables
         }
         self._for_each_variable(lambda night: check_heard(kind, night.variable, inputs, known, day))
