@@ -228,8 +228,18 @@ class AlertState(BaseModel):
     current: list[Exceedance] = Field([], description="The thresholds that are not clear")
 
 
+class Recipient(BaseModel):
+    label: str = Field(
+        description="Its place in an environment variable, and never the address itself",
+        examples=["address 1 of GAUGECAST_NOTIFY (mailtos)"],
+    )
+    sent_at: datetime | None = Field(description="When it last took a message")
+    attempts: int = Field(description="Failures since then", examples=[0])
+    error: str | None = Field(description="Why it gets no messages")
+
+
 class Alerts(Page[Alert], AlertState):
-    pass
+    recipients: list[Recipient] = Field([], description="Who gets mail or chat messages")
 
 
 class NetworkForecast(Intervals):
