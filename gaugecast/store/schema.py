@@ -57,6 +57,8 @@ sources = sa.Table(
     _needed("cursor", JSONB, "'{}'"),
     _needed("pulled_at", _TIME),
     sa.Column("error", sa.Text),
+    # The first of an unbroken series of pulls that failed.
+    sa.Column("failing_since", _TIME),
     sa.PrimaryKeyConstraint("network_id", "name"),
 )
 
@@ -224,6 +226,33 @@ alerts = sa.Table(
     # The last word on its threshold and sensor, which has not ended.
     _needed("standing", sa.Boolean, "false"),
     sa.Index(None, "network_id", "standing"),
+)
+
+# How far an address of mail or chat has been told of a network. The address itself is never stored.
+recipients = sa.Table(
+    "recipients",
+    metadata,
+    _owner("network"),
+    _needed("digest", sa.Text),
+    # Null while the address is not in the environment.
+    sa.Column("label", sa.Text),
+    # The id of the last alert that it need not hear of. Null if it hears only of faults.
+    sa.Column("told_until", sa.BigInteger),
+    # It has been told of the alerts that stood before that one.
+    _needed("caught_up", sa.Boolean, "false"),
+    _needed("told_faults", JSONB, "'{}'"),
+    # Apprise understands the address.
+    _needed("understood", sa.Boolean, "false"),
+    # Rises with each attempt, so that of two workers only one makes it.
+    _needed("turn", sa.BigInteger, "0"),
+    sa.Column("sending_until", _TIME),
+    sa.Column("sent_at", _TIME),
+    _needed("attempts", sa.Integer, "0"),
+    sa.Column("error", sa.Text),
+    # What failed to be sent, and when that is tried again. Other news does not wait.
+    sa.Column("failed_news", sa.Text),
+    sa.Column("retry_at", _TIME),
+    sa.PrimaryKeyConstraint("network_id", "digest"),
 )
 
 simulations = sa.Table(
