@@ -1,5 +1,6 @@
 """Settings that come from `GAUGECAST_*` environment variables."""
 
+import re
 from pathlib import Path
 from typing import Literal
 
@@ -31,6 +32,7 @@ class Environment(BaseSettings):
     cors_origins: str = Field("", description="Sites whose pages may call the API")
     map_tiles: str = Field("", description="Address of base tiles, with {z}, {x} and {y}")
     map_attribution: str = Field("", description="The credit that those tiles ask for")
+    public_url: str = Field("", description="The dashboard's address, for links in messages")
     log_format: Literal["json", "text"] | None = Field(
         None, description="By default text on a terminal"
     )
@@ -39,6 +41,14 @@ class Environment(BaseSettings):
     @classmethod
     def _absolute(cls, home: Path) -> Path:
         return home.expanduser().resolve()
+
+    @field_validator("public_url")
+    @classmethod
+    def _fit_for_a_link(cls, url: str) -> str:
+        host, path = r"([\w.-]+|\[[\w:.%]+\])(:\d+)?", r"(/[\w.~%/-]*)?"
+        if url and not re.fullmatch(f"https?://{host}{path}", url):
+            raise ValueError("give an address like https://example.org/water, with no password")
+        return url.rstrip("/")
 
 
 def read_environment() -> Environment:

@@ -62,6 +62,26 @@ class Webhook(BaseModel):
     secret_variable: str = Field("GAUGECAST_WEBHOOK_SECRET", description="Holds the signing secret")
 
 
+class Notify(BaseModel):
+    """The environment variables that hold a network's addresses of mail and chat."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    variable: str | None = Field(None, description="By default GAUGECAST_NOTIFY")
+    owner_variable: str | None = Field(None, description="By default GAUGECAST_NOTIFY_OWNER")
+
+    @field_validator("variable", "owner_variable")
+    @classmethod
+    def _no_address(cls, name: str | None) -> str | None:
+        """These settings are stored, and an address holds secrets."""
+        if name is not None and not re.fullmatch(r"[A-Za-z_]\w{0,99}", name, re.ASCII):
+            raise ValueError(
+                "give the name of an environment variable, such as BOYNE_NOTIFY, and put the "
+                "addresses in that"
+            )
+        return name
+
+
 class Export(BaseModel):
     """The names that other systems know a network's forecasts by."""
 
@@ -100,6 +120,7 @@ class NetworkConfig(BaseModel):
     thresholds: tuple[Threshold, ...] = ()
     flood_network: str | None = Field(None, max_length=100, description="Gives return periods")
     webhook: Webhook | None = None
+    notify: Notify = Notify()
     export: Export = Export()
     keep_days: int | None = Field(None, ge=1, le=10**5, description="Older forecasts are deleted")
     sources: tuple[AnySource, ...] = ()

@@ -1,0 +1,1 @@
+"""Mail and chat messages: of a network's alerts, and of faults for its owner."""
