@@ -102,7 +102,7 @@ def update_alerts(
 ) -> None:
     """Tell what has changed since people were last told. The caller holds the network's lock."""
     query = alerts.select().where(alerts.c.network_id == network.id, alerts.c.standing)
-    standing = {_subject(row.body): row for row in connection.execute(query)}
+    standing = {subject_of(row.body): row for row in connection.execute(query)}
     about = {"network": network.name, "reference_date": str(run.reference_date)}
     units = {variable.name: variable.unit for variable in network.kind.variables}
     for fields, replaced in _news(found, standing):
@@ -122,7 +122,7 @@ def update_alerts(
         )
 
 
-def _subject(fields: Fields) -> Subject:
+def subject_of(fields: Fields) -> Subject:
     return fields["threshold"], fields["variable"], fields["station_id"], fields["depth_m"]
 
 
@@ -137,7 +137,7 @@ def _news(
     unjudged = dict(standing)
     for crossing in (each for each in found if each.threshold.alert_probability):
         fields = crossing_fields(crossing)
-        told = unjudged.pop(_subject(fields), None)
+        told = unjudged.pop(subject_of(fields), None)
         if crossing.status == "clear":
             if told:
                 yield fields | {"event": "ended"}, told
@@ -177,3 +177,22 @@ def list_alerts(
     query = alerts.select().where(ours).order_by(alerts.c.id.desc()).limit(limit).offset(offset)
     total = connection.execute(sa.select(sa.func.count()).where(ours)).scalar_one()
     return list(connection.execute(query)), total
+
+
+def last_alert_id(connection: sa.Connection, network: Network) -> int:
+    """0 if there is none. A network's alerts are added under its lock, so none can appear later
+    with a lower id."""
+    query = sa.select(sa.func.max(alerts.c.id)).where(alerts.c.network_id == network.id)
+    return connection.scalar(query) or 0
+
+
+def alerts_after(connection: sa.Connection, network: Network, alert_id: int) -> list[sa.Row[Any]]:
+    """Those with a higher id and those that stand, the oldest first. `was` is the status of the
+    alert that each replaced."""
+    replaced = alerts.alias()
+    query = (
+        sa.select(alerts, replaced.c.body["status"].astext.label("was"))
+        .outerjoin(replaced, replaced.c.id == alerts.c.body["replaces"].astext.cast(sa.BigInteger))
+        .where(alerts.c.network_id == network.id, (alerts.c.id > alert_id) | alerts.c.standing)
+    )
+    return list(connection.execute(query.order_by(alerts.c.id)))
