@@ -1,6 +1,7 @@
 """Sending what waits in the outbox, and trying again what failed."""
 
 import logging
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from datetime import timedelta
 
 import orjson
@@ -8,18 +9,43 @@ import sqlalchemy as sa
 
 from gaugecast.store.networks import network_by_id
 from gaugecast.store.schema import alerts
+from workers.messages.dispatch import due_errands, run_errand
 from workers.webhooks import post
 
 _MOST_ATTEMPTS = 12
+# Each is a process of 45 MB. Addresses that have been failing may take only half of the places.
+_MESSAGES_AT_ONCE = 8
+_SECONDS_BETWEEN_LOOKS = 2
 _log = logging.getLogger(__name__)
 
 
 def send_alerts(engine: sa.Engine, *, patience: timedelta) -> None:
-    """Send the alerts that are due. After a failure the wait starts at `patience` and doubles.
+    """Send the messages and the webhooks' alerts that are due. After a failure the wait starts at
+    `patience` and doubles.
 
-    The row stays locked while it is sent, so two workers never send it at once. A crash between the
-    reply and the commit repeats it, under the same id.
+    While a message is under way this goes on looking, so a server that hangs holds up nothing else.
     """
+    under_way: dict[str, Future[bool]] = {}
+    failed: set[str] = set()
+    with ThreadPoolExecutor(_MESSAGES_AT_ONCE) as pool:
+        while True:
+            for errand in due_errands(engine):
+                digest = errand.address.digest
+                places = _MESSAGES_AT_ONCE // (2 if errand.recipient.attempts else 1)
+                if digest not in failed and digest not in under_way and len(under_way) < places:
+                    under_way[digest] = pool.submit(run_errand, engine, errand, patience)
+            _post_alerts(engine, patience)
+            if not under_way:
+                return
+            wait(under_way.values(), _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED)
+            for digest in [digest for digest, errand in under_way.items() if errand.done()]:
+                if not under_way.pop(digest).result():
+                    failed.add(digest)
+
+
+def _post_alerts(engine: sa.Engine, patience: timedelta) -> None:
+    """The row stays locked while it is sent, so two workers never send it at once. A crash between
+    the reply and the commit repeats it, under the same id."""
     failing: list[int] = []
     while True:
         with engine.begin() as connection:
