@@ -81,7 +81,7 @@ def pull_sources(
     """Pull each source in a transaction of its own, so that one that fails holds up no other."""
     pulled = Pulled()
     try:
-        network = _with_current_config(engine, network)
+        network = with_current_config(engine, network)
     except GaugecastError as error:
         pulled.errors["folder"] = str(error)
     with engine.connect() as connection:
@@ -129,7 +129,7 @@ def _next_pull(source: Source, state: sa.Row[Any]) -> datetime:
     return pulled_at + timedelta(minutes=minutes)
 
 
-def _with_current_config(engine: sa.Engine, network: Network) -> Network:
+def with_current_config(engine: sa.Engine, network: Network) -> Network:
     # A worker on another machine may not have the folder; it then keeps the stored settings.
     if not network.folder.is_dir():
         return network

@@ -6,6 +6,7 @@ import os
 import time
 
 import httpx
+import orjson
 
 from gaugecast.night.config import Webhook
 
@@ -29,3 +30,8 @@ def post(webhook: Webhook, alert_id: int, body: bytes) -> str | None:
             return None if reply.is_success else f"The webhook answered {reply.status_code}."
     except httpx.HTTPError as error:
         return f"The webhook could not be reached ({type(error).__name__})."
+
+
+def post_trial(webhook: Webhook, network_name: str) -> str | None:
+    """It has no threshold, station or status, and an id that no alert has."""
+    return post(webhook, 0, orjson.dumps({"id": 0, "event": "test", "network": network_name}))

@@ -9,7 +9,7 @@ import typer
 
 from gaugecast import __version__
 from gaugecast.errors import GaugecastError
-from service.cli import admin, demo, folders, networks, serving, trials
+from service.cli import admin, alerts, demo, folders, networks, serving, trials
 
 app = typer.Typer(
     help="Daily forecasts for water, with predictive intervals.",
@@ -17,7 +17,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (demo, serving, folders, networks, trials, admin):
+for module in (demo, serving, folders, networks, trials, alerts, admin):
     app.add_typer(module.commands)
 # The rest need POSIX's file locks, signals and process groups.
 _PORTABLE = ("init", "check", "backtest", "crossval")

@@ -20,12 +20,15 @@ commands.add_typer(keys, name="keys")
 def status() -> None:
     """Show each network's data, forecast and latest run, and the queue."""
     from gaugecast.store.networks import all_networks
+    from gaugecast.store.recipients import list_recipients
     from service.views import network_summary
     from workers.queue import queue_depth
 
     now = datetime.now(UTC)
     with database() as opened, opened.engine.connect() as connection:
-        networks = [network_summary(connection, each, now) for each in all_networks(connection)]
+        registered = all_networks(connection)
+        networks = [network_summary(connection, each, now) for each in registered]
+        recipients = {each.name: list_recipients(connection, each) for each in registered}
         waiting = queue_depth(connection)
     if not networks:
         print("There are no networks. Register one with `gaugecast add`, or try `gaugecast demo`.")
@@ -52,6 +55,17 @@ def status() -> None:
             for source in network.sources
             for warning in source.warnings
         ]
+        troubles += [
+            f"{network.name}, messages, {each.label}: {each.error}"
+            for each in recipients[network.name]
+            if each.error
+        ]
+    troubles += [
+        f"{each.name}: nobody is told of its alerts. Start the service with GAUGECAST_NOTIFY set."
+        for each in registered
+        if any(threshold.alert_probability for threshold in each.config.thresholds)
+        and not (each.config.webhook or recipients[each.name])
+    ]
     print_table(("network", "kind", "stations", "newest reading", "forecast", "latest run"), rows)
     jobs = ", ".join(f"{count} {task}" for task, count in waiting.items()) or "none"
     print(f"Jobs waiting or running: {jobs}", *troubles, sep="\n")

@@ -11,6 +11,7 @@ import typer
 import gaugecast
 from gaugecast.errors import GaugecastError, InputError
 from gaugecast.models.kinds import kind_named
+from service.cli.alerts import address_faults
 from service.cli.terminal import Folder, print_table, printable, progress_display
 
 if TYPE_CHECKING:
@@ -125,6 +126,7 @@ def check(
     inputs, joined, errors = gather(network_kind, folder, config, datetime.now(UTC))
     print(f"{folder} is a {network_kind.name} network.", *joined.notes, "", sep="\n")
     _print_contents(inputs)
+    joined.warnings += address_faults(config)
     for warning in joined.warnings:
         print(f"Warning: {warning}")
     if errors:
