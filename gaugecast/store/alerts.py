@@ -17,6 +17,7 @@ from gaugecast.store.schema import alerts, exceedances, segments
 Fields = Mapping[str, Any]
 #: What an alert is about: a threshold's name, a variable, a station and a depth.
 Subject = tuple[str, str, str, float | None]
+SUBJECT_FIELDS = ("threshold", "variable", "station_id", "depth_m")
 
 
 def crossing_fields(crossing: Crossing) -> dict[str, Any]:
@@ -123,7 +124,7 @@ def update_alerts(
 
 
 def subject_of(fields: Fields) -> Subject:
-    return fields["threshold"], fields["variable"], fields["station_id"], fields["depth_m"]
+    return tuple(fields[name] for name in SUBJECT_FIELDS)
 
 
 def _is_doubted(fields: Fields) -> bool:
