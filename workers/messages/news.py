@@ -30,7 +30,7 @@ _SIMULATED = "The readings of this network are simulated."
 
 class _Group(NamedTuple):
     heading: str
-    count: str
+    counted: str
     tone: Tone
 
 
@@ -176,7 +176,7 @@ def message_of(network: Network, alerts: AlertNews | None, faults: FaultNews) ->
     lines = {**alerts.lines, _OVER: [*faults.over.values()]}
     lines[_FAULT] = [fault.words for fault in faults.new.values()]
     groups = [group for group in _GROUPS if lines.get(group)]
-    counts = {group: f"{len(lines[group])} {group.count}" for group in groups}
+    counts = {group: f"{len(lines[group])} {group.counted}" for group in groups}
     if faults.new:
         counts[_FAULT] = "1 fault" if len(faults.new) == 1 else f"{len(faults.new)} faults"
     if len(faults.over) > 1:
