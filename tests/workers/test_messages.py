@@ -10,7 +10,7 @@ import socketserver
 import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from http.server import BaseHTTPRequestHandler
 from types import SimpleNamespace
 
@@ -37,7 +37,7 @@ from gaugecast.models.kinds import kind_named
 from gaugecast.night.config import Notify, parse_config
 from gaugecast.night.thresholds import Crossing, Observed, Threshold
 from gaugecast.store import runs
-from gaugecast.store.alerts import update_alerts
+from gaugecast.store.alerts import crossing_fields, update_alerts
 from gaugecast.store.backup import back_up
 from gaugecast.store.recipients import list_recipients
 from gaugecast.store.sources import note_pull
@@ -46,7 +46,7 @@ from workers import outbox
 from workers.messages import courier, faults
 from workers.messages.addresses import addresses_of
 from workers.messages.dispatch import due_errands
-from workers.messages.phrases import day_words
+from workers.messages.phrases import day_words, forecast_words, reading_words
 
 NOW = datetime.now(UTC)
 DAY = NOW.date() - timedelta(1)
@@ -103,9 +103,10 @@ def chat(monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            if room.status == 200:
+            status = 404 if body.get("channel") == "gone" else room.status
+            if status == 200:
                 room.posts.append(body)
-            self.send_response(room.status)
+            self.send_response(status)
             self.end_headers()
             self.wfile.write(b"{}")
 
@@ -214,6 +215,44 @@ def test_a_late_message_has_only_the_last_word_and_holds_up_no_other(
     assert set(errors(river).values()) == {None}
 
 
+def test_an_address_that_reaches_some_of_its_readers_does_not_repeat(river, chat, monkeypatch):
+    monkeypatch.setenv("GAUGECAST_NOTIFY", f"mmost://{chat.host}/token?channel=here,gone")
+    judge(river, at("001", 0.9))
+    send(river)
+    send(river)
+    assert len(chat.posts) == 1 and "Only some of its readers" in str(errors(river))
+
+
+def test_an_alert_that_has_stood_for_days_is_told_with_todays_figures(engine, tmp_path, chat):
+    write_river(tmp_path, last_day=DAY - timedelta(2), config=BASELINES_ONLY + WATCH)
+    append(tmp_path / "levels.csv", f"{DAY - timedelta(1)},001,1.75", f"{DAY},001,1.81")
+    add(engine, tmp_path, now=NOW)
+    for back in (1, 0):
+        run(engine, DAY - timedelta(back), now=NOW - timedelta(back + 1))
+    send(engine)
+    assert f"1.81 m on {day_words(DAY)}" in chat.posts[0]["message"]
+
+
+@pytest.mark.parametrize(
+    ("variable", "rule", "value", "reading", "event"),
+    [
+        ("oxygen", {"below": 4}, 3.2, "was 3.2 mg/L on Mon 1 Jan, below 4 mg/L", "below 4 mg/L"),
+        ("temperature", {"above": 25}, 26.0, "26 °C on Mon 1 Jan", "temperature above 25 °C"),
+        ("temperature", {"mixed": True}, None, "The lake was mixed on Mon 1 Jan", "of mixing"),
+        ("ice", {"below": 0.5}, 0.0, "Open water was reported for Mon 1 Jan", "of open water"),
+    ],
+)
+def test_a_lakes_thresholds_have_their_own_words(variable, rule, value, reading, event):
+    threshold, day = Threshold(name="x", alert_probability=0.5, **rule), date(2024, 1, 1)
+    level, variable = rule.get("above") or rule.get("below"), kind_named("lake").variable(variable)
+    alert = crossing_fields(Crossing(threshold, "a", None, level, [0.9, 0.2], 0.999))
+    words = forecast_words(alert, variable, day)
+    assert words.endswith(f"{event} by Wed 3 Jan: over 99%, likeliest on Tue 2 Jan.")
+    alert["observed"] = {"date": str(day), "value": value, "doubt": "it is a spike"}
+    words = reading_words(alert, variable)
+    assert reading in words and "may be a sensor's fault" in words
+
+
 def test_a_failed_message_waits_for_its_retry_but_news_does_not(river, chat):
     chat.status = 503
     judge(river, at("001", 0.9))
@@ -299,13 +338,13 @@ def test_a_run_that_keeps_failing_or_flaps_is_told_sparingly(river, chat, monkey
         finish(river, status)
         send(river)
     failed = f"the run for {day_words(DAY)} failed"
-    assert titles(chat) == [failed, "1 fault over", failed]
+    assert titles(chat) == [failed, "a run has succeeded again", failed]
     assert "No readings. There is no forecast." in chat.posts[0]["message"]
     monkeypatch.setattr(faults, "_SETTLING", timedelta(0))
     send(river)
     finish(river, "published", DAY + timedelta(1), failed_variables={"level": "Too few."})
     send(river)
-    assert titles(chat)[3:] == ["1 fault over", "no forecast of level"]
+    assert titles(chat)[3:] == ["a run has succeeded again", "no forecast of level"]
 
 
 def test_the_owner_hears_of_a_source_after_a_whole_day(river, chat, mail, monkeypatch):

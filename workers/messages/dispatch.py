@@ -20,7 +20,7 @@ from gaugecast.store.runs import UNFINISHED
 from gaugecast.store.schema import runs
 from workers.messages import courier
 from workers.messages.addresses import Address, addresses_of
-from workers.messages.faults import LIVE_RUNS, FaultNews, current_faults, fault_news
+from workers.messages.faults import FaultNews, current_faults, fault_news
 from workers.messages.message import Message
 from workers.messages.news import alert_news, message_of
 
@@ -121,10 +121,10 @@ def _errands(engine: sa.Engine, network: Network, addresses: list[Address]) -> I
 
 
 def _is_catching_up(connection: sa.Connection, network: Network) -> bool:
-    ours = runs.c.network_id == network.id, LIVE_RUNS
-    last_day = sa.select(sa.func.max(runs.c.reference_date)).where(*ours, ~UNFINISHED)
+    ours = runs.c.network_id == network.id
+    last_day = sa.select(sa.func.max(runs.c.reference_date)).where(ours, ~UNFINISHED)
     later = sa.exists().where(
-        *ours,
+        ours,
         UNFINISHED,
         runs.c.reference_date > last_day.correlate(None).scalar_subquery(),
         runs.c.created_at > sa.func.now() - _CATCHING_UP,

@@ -22,7 +22,6 @@ _SOURCE_DOWN = timedelta(days=1)
 # they count as recovered: a choice, which allows at most eight messages a day.
 _SETTLING = timedelta(hours=6)
 _LONGEST_ERROR = 400
-LIVE_RUNS = runs.c.trigger != "reforecast"
 #: What a recipient has been told: each fault's `mark`, or None where a message may not have arrived.
 Told = Mapping[str, str | None]
 
@@ -68,7 +67,7 @@ def current_faults(connection: sa.Connection, network: Network, now: datetime) -
 def _of_runs(
     connection: sa.Connection, network: Network, served: Run | None, now: datetime
 ) -> Iterator[tuple[str, Fault]]:
-    finished = runs.c.network_id == network.id, LIVE_RUNS, runs.c.finished_at.is_not(None)
+    finished = runs.c.network_id == network.id, runs.c.finished_at.is_not(None)
     last_day = sa.select(sa.func.max(runs.c.reference_date)).where(*finished).scalar_subquery()
     columns = "reference_date", "status", "error", "finished_at", "failed_variables"
     query = sa.select(*runs.c[columns]).where(*finished, runs.c.reference_date == last_day)
@@ -110,7 +109,7 @@ def fault_news(network: Network, faults: Mapping[str, Fault], told: Told) -> Fau
 def _over(network: Network, key: str) -> str:
     kind, _, name = key.partition(" ")
     if kind == "run":
-        return "A run has succeeded, after one that failed."
+        return "A run has succeeded again."
     if kind == "variable":
         if name in (variable.name for variable in network.variables):
             return f"There is a forecast of {name} again."

@@ -109,7 +109,7 @@ def _items(
             group = _UNKNOWN if new else _STILL_UNKNOWN
         # An alert keeps the figures of the night that raised it.
         fresh = current.get(subject)
-        if run and fresh and fresh["status"] == status and run.reference_date > day:
+        if run and fresh and fresh["status"] == status and run.reference_date >= day:
             alert, day = alert | fresh, run.reference_date
         items.append(_Item(group, alert, day, any(row.was == "alert" for row in history)))
     return items
@@ -157,10 +157,9 @@ def _details(network: Network, item: _Item, day: date) -> str:
         words = ["It was in alert." * item.was_in_alert, one_line(alert["reason"] or "", 200)]
     elif alert["status"] == "clear":
         words = ["The alert has ended." * item.was_in_alert]
-        words.append(forecast_words(alert, variable, item.day, peak=False))
+        words.append(forecast_words(alert, variable, item.day))
     else:
-        words = [reading_words(alert, variable)]
-        words.append(forecast_words(alert, variable, item.day, peak=not words[0]))
+        words = [reading_words(alert, variable), forecast_words(alert, variable, item.day)]
         if not words[0]:
             words.append(one_line(alert["reason"] or "", 200))
     if item.day != day:
@@ -184,6 +183,9 @@ def message_of(network: Network, alerts: AlertNews | None, faults: FaultNews) ->
     gists = dict(counts)
     if len(lines.get(_ALERT, ())) == 1:
         gists[_ALERT] = f"alert of {alerts.worst}"
+    if len(faults.over) == 1:
+        (words,) = faults.over.values()
+        gists[_OVER] = words[0].lower() + words[1:].removesuffix(".")
     if len(faults.new) == 1:
         gists[_FAULT] = next(iter(faults.new.values())).gist
     remain = [f"{faults.remain} still failing"] if faults.remain else []
@@ -198,7 +200,7 @@ def message_of(network: Network, alerts: AlertNews | None, faults: FaultNews) ->
 
 
 def trial_message(network: Network, *, alerts: bool, faults: bool) -> Message:
-    subjects = " and ".join(["alerts"] * alerts + ["failed runs and sources"] * faults)
+    subjects = " and ".join(["alerts"] * alerts + ["faults"] * faults)
     opening = f"This is a test, and says nothing of the water. This address hears of {subjects}."
     return _addressed(network, "test message", "test", "info", opening, [])
 

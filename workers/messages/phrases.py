@@ -64,11 +64,13 @@ def reading_words(alert: Fields, variable: Variable) -> str:
     return words
 
 
-def forecast_words(alert: Fields, variable: Variable, reference_date: date, *, peak: bool) -> str:
-    """The chance of a crossing, if there is one, and with `peak` its likeliest day."""
+def forecast_words(alert: Fields, variable: Variable, reference_date: date) -> str:
+    """The chance of a crossing, if there is one, with the likeliest day of one that is feared."""
     if alert["probability"] is None or not (daily := alert["daily"]):
         return ""
-    if (side := alert["direction"]) == "mixed":
+    if alert.get("observed"):
+        event = "that again"
+    elif (side := alert["direction"]) == "mixed":
         event = "mixing"
     elif variable.binary:
         event = "ice cover" if side == "above" else "open water"
@@ -76,7 +78,7 @@ def forecast_words(alert: Fields, variable: Variable, reference_date: date, *, p
         event = f"{_name(variable)} {side} {_amount(alert['value'], variable.unit)}"
     last = day_words(reference_date + timedelta(len(daily)))
     words = f"Chance of {event} by {last}: {chance_words(alert['probability'])}"
-    if peak and len(daily) > 1:
+    if alert["status"] == "alert" and not alert.get("observed") and len(daily) > 1:
         likeliest = reference_date + timedelta(daily.index(max(daily)) + 1)
         words += f", likeliest on {day_words(likeliest)}"
     return f"{words}."
