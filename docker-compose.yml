@@ -3,7 +3,8 @@ x-gaugecast: &gaugecast
   build: .
   init: true
   restart: unless-stopped
-  # For keys, the webhook's secret and any other setting.
+  # For GAUGECAST_NOTIFY and GAUGECAST_PUBLIC_URL (see docs/messages.md), keys, the webhook's secret
+  # and any other setting.
   env_file: .env
   environment:
     GAUGECAST_DATABASE_URL: postgresql://gaugecast@postgres:5432/gaugecast
@@ -65,6 +66,8 @@ services:
   worker:
     <<: *gaugecast
     command: [worker]
+    # A message that is under way may take 30 s, and would be sent again if it were cut off.
+    stop_grace_period: 40s
     healthcheck:
       test: [CMD, gaugecast, health, worker]
       interval: 30s
