@@ -34,4 +34,4 @@ def start_logging(environment: Environment) -> None:
             handler.setFormatter(_Json())
     logging.captureWarnings(True)
     for package in ("gaugecast", "workers", "service"):
-        logging.getLogger(package).setLevel(logging.INFO)
+        logging.getLogger(package).setLevel(environment.log_level.upper())

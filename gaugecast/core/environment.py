@@ -33,6 +33,7 @@ class Environment(BaseSettings):
     map_tiles: str = Field("", description="Address of base tiles, with {z}, {x} and {y}")
     map_attribution: str = Field("", description="The credit that those tiles ask for")
     public_url: str = Field("", description="The dashboard's address, for links in messages")
+    log_level: Literal["info", "warning", "error"] = Field("info", description="The least logged")
     log_format: Literal["json", "text"] | None = Field(
         None, description="By default text on a terminal"
     )
