@@ -90,13 +90,13 @@ def _failures(wanted: Wanted) -> list[str]:
     said = []
     if rows := wanted.refused:
         said.append(
-            f"The data allow no reforecast on {len(rows)} dates, last on {rows[0].reference_date}. "
+            f"The data allow no reforecast on {len(rows)} of the dates, last on {rows[0].reference_date}. "
             f"{rows[0].error}"
         )
     if rows := wanted.crashed:
         again = sum(row.attempts <= len(RETRY_WAITS) for row in rows)
         said.append(
-            f"Reforecasting failed on {len(rows)} dates, last on {rows[0].reference_date}; "
+            f"Reforecasting failed on {len(rows)} of the dates, last on {rows[0].reference_date}; "
             f"{again} of them will be tried again. {rows[0].error}"
             + (" No further dates are begun." if wanted.halted else "")
         )
