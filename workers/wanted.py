@@ -57,7 +57,8 @@ def wanted_dates(connection: sa.Connection, network: Network, variable: Variable
     day, config = newest_published_date(connection, network), network.config
     window = set()
     if day is not None:
-        days = min(config.schedule.reforecast_days, config.keep_days or day.toordinal() - 1)
+        days = config.schedule.reforecast_days
+        days = min(days, config.keep_days or days)
         window = {day - timedelta(back + 1) for back in range(days)}
         window -= covered_dates(connection, network, variable.name, day - timedelta(days))
     rows = list_dates(connection, network, variable.name, recipe_of(network, variable))

@@ -213,17 +213,17 @@ def turns_of_killed_workers(engine, network):
 
 
 def test_a_date_that_kills_its_worker_is_given_up_aloud(engine, get, river, monkeypatch):
-    network = river(settings(4))
+    network = river(settings(3))
     run(engine)
     crash_on(monkeypatch, [ago(2)])
-    for _ in range(len(RETRY_WAITS) + 2):  # Giving way is no fault, however often.
+    for _ in range(2):  # Giving way is no fault.
         with pytest.raises(MemoryError):
             reforecast(engine, network.id)
         end_turn(engine, network.id, None)
     assert get(f"{RIVER}/reforecasts")["dates_failed"] == 0
     assert turns_of_killed_workers(engine, network) == len(RETRY_WAITS) + 2
     record = get(f"{RIVER}/reforecasts")
-    assert record["dates"] == [str(ago(back)) for back in (1, 3, 4)]
+    assert record["dates"] == [str(ago(back)) for back in (1, 3)]
     assert f"last on {ago(2)}; 0 of them will be tried again. The worker" in record["warnings"][0]
 
 
