@@ -45,7 +45,7 @@ from service.cli import app
 from workers import outbox
 from workers.messages import courier, faults
 from workers.messages.addresses import addresses_of
-from workers.messages.dispatch import due_errands
+from workers.messages.dispatch import due_errands, run_errand
 from workers.messages.phrases import day_words, forecast_words, reading_words
 
 NOW = datetime.now(UTC)
@@ -164,8 +164,7 @@ def test_a_real_night_is_mailed_once_and_so_is_its_ending(engine, tmp_path, mail
     append(tmp_path / "levels.csv", f"{DAY - timedelta(1)},001,1.75")
     add(engine, tmp_path, now=NOW)
     run(engine, DAY - timedelta(1), now=NOW - timedelta(1))
-    with ThreadPoolExecutor() as pool:
-        list(pool.map(send, [engine] * 2))
+    send(engine)
     send(engine)
     append(tmp_path / "levels.csv", f"{DAY},001,1.05")
     run(engine, DAY, now=NOW)
@@ -251,6 +250,13 @@ def test_a_lakes_thresholds_have_their_own_words(variable, rule, value, reading,
     alert["observed"] = {"date": str(day), "value": value, "doubt": "it is a spike"}
     words = reading_words(alert, variable)
     assert reading in words and "may be a sensor's fault" in words
+
+
+def test_of_two_workers_that_find_a_message_one_sends_it(river, chat):
+    judge(river, at("001", 0.9))
+    for errand in due_errands(river) + due_errands(river):
+        run_errand(river, errand, timedelta(0))
+    assert len(chat.posts) == 1
 
 
 def test_a_failed_message_waits_for_its_retry_but_news_does_not(river, chat):
