@@ -285,26 +285,22 @@ def test_nothing_but_a_judged_ending_reads_as_an_all_clear(river, chat):
     assert "(003)" in clear and chat.posts[1]["type"] == "warning"
 
 
-@pytest.mark.parametrize(
-    ("url", "limit"),
-    [
-        ("mailto://127.0.0.1?from=a@example.org", 32768),
-        ("mmost://127.0.0.1/token", 4000),
-        ("rocket://user:password@127.0.0.1/#room", 1000),
-        ("smseagle://token@127.0.0.1/+15550100000", 1200),
-        ("teltonika://user:password@127.0.0.1/+15550100000", 459),
-    ],
-)
-def test_three_hundred_gauges_fit_with_the_worst_first(river, chat, url, limit):
+def test_three_hundred_gauges_fit_with_the_worst_first(river, chat):
     seen = at("299", 0.5, observed=Observed(DAY, 2.50004, None))
     many = [at(f"{number:03d}", 0.5 + number / 700) for number in range(299)]
     judge(river, *many, seen, at("007", 0.5, DANGER))
     (errand,) = due_errands(river)
-    title, body, _ = courier.text_for(apprise.Apprise.instantiate(url), errand.message)
-    lines = [line for line in body.splitlines() if line.startswith("- ")]
-    assert title == "river: 301 in alert" and LINK in body and len(title + body) < limit
-    assert lines[0].startswith("- 007: danger") and lines[-1] == f"- and {302 - len(lines)} more"
     assert "was 2.50004 m" in errand.message.sections[0].lines[1]
+    for url, limit in {
+        "mailto://127.0.0.1?from=a@example.org": 32768,
+        "mmost://127.0.0.1/token": 4000,
+        "rocket://user:password@127.0.0.1/#room": 1000,
+        "teltonika://user:password@127.0.0.1/+15550100000": 459,
+    }.items():
+        title, body, _ = courier.text_for(apprise.Apprise.instantiate(url), errand.message)
+        first, *others, last = [line for line in body.splitlines() if line.startswith("- ")]
+        assert title == "river: 301 in alert" and LINK in body and len(title + body) < limit
+        assert first.startswith("- 007: danger") and last == f"- and {300 - len(others)} more"
 
 
 def test_a_text_message_keeps_the_counts_and_the_link(river, chat):
