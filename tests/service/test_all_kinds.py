@@ -5,11 +5,9 @@ import io
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -18,7 +16,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
-from playwright.sync_api import expect, sync_playwright
+from browsing import visit, watched_page
+from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 from support import (
     BASELINES_ONLY,
@@ -209,46 +208,6 @@ def test_schemathesis_finds_no_server_error_and_no_reply_that_breaks_the_schema(
     assert done.returncode == 0, done.stdout[-6000:]
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not (
-        program := shutil.which("chromium") or shutil.which("google-chrome")
-    ) and not os.environ.get("CI"):
-        pytest.skip("Chromium is not installed")
-    expect.set_options(timeout=30_000)  # Loading Plotly takes over 5 s on a busy machine.
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=program, args=["--disable-background-networking"]
-        )
-
-
-@contextmanager
-def watched_page(browser, served):
-    """Fails the test on a script error, a dialog, or a request to anywhere but the service."""
-    faults, page = [], browser.new_page(base_url=served)
-    page.on("pageerror", faults.append)
-    page.on("dialog", faults.append)
-    page.on(
-        "request",
-        lambda r: r.url.startswith((served, "data:", "blob:", "file:")) or faults.append(r.url),
-    )
-    yield page
-    page.close()
-    assert faults == []
-
-
-@pytest.fixture
-def page(browser, served):
-    with watched_page(browser, served) as opened:
-        yield opened
-
-
-def visit(page, address):
-    page.goto("about:blank")
-    page.goto(f"/#{address}")
-    page.wait_for_selector("main[aria-busy=false]")
-
-
 @pytest.mark.parametrize(
     ("address", "words", "plots"),
     [
@@ -276,21 +235,6 @@ def test_a_linked_view_draws_and_fits_a_phone(page, address, words, plots):
     expect(page.locator("main")).to_contain_text("simulated", ignore_case=True)
     expect(page.locator(".js-plotly-plot")).to_have_count(plots)
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
-
-
-def test_the_map_by_keyboard_and_mouse_with_markup_shown_as_text(page):
-    visit(page, "/networks/river")
-    page.locator("#horizon").press("ArrowRight")
-    expect(page.locator("main")).to_contain_text("2 days ahead")
-    page.locator("#map").click(position={"x": 15, "y": 15})
-    expect(page.locator("main")).to_contain_text("has no datum")
-    page.locator("#search").fill("onerror")
-    page.locator("table").get_by_role("link", name=MARKUP).press("Enter")
-    expect(page.locator("h1")).to_have_text(MARKUP)
-    with page.expect_download() as download:
-        page.get_by_text("Download CSV").click()
-    assert pd.read_csv(download.value.path())["name"][0] == MARKUP
-    assert page.locator("main img").count() == 0
 
 
 @pytest.fixture
