@@ -35,14 +35,21 @@ export async function download(path, parameters, name) {
 const located = (root, network, stations, station) =>
   `${root}/${encodeURIComponent(network)}${station == null ? "" : `/${stations}/${encodeURIComponent(station)}`}`;
 export const route = (network, station) => located("v1/networks", network, "stations", station);
-export const link = (network, station, parameters = {}) =>
-  `${located("#/networks", network, "stations", station)}?${query(parameters)}`.replace(/\?$/, "");
+
+/** The address of a view, in the units of this one. Without a `network` it is the overview's. */
+export function link(network, station, parameters = {}) {
+  const path = network ? located("#/networks", network, "stations", station) : "#/";
+  return `${path}?${query({ units: place().asked.units, ...parameters })}`.replace(/\?$/, "");
+}
 
 export function place() {
   const [path, parameters] = location.hash.split("?");
   const [, , network, , station] = path.split("/").map(decodeURIComponent);
   return { network, station, asked: Object.fromEntries(new URLSearchParams(parameters)) };
 }
+
+export const keptUnits = () => localStorage.getItem("units");
+export const keepUnits = (units) => localStorage.setItem("units", units);
 
 export function choose(changes) {
   const { network, station, asked } = place();

@@ -33,6 +33,8 @@ export const unit = (name) => UNITS.get(name) ?? name;
 export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 export const quantity = (reply) => words(reply.variable) + (reply.unit ? `, ${unit(reply.unit)}` : "");
 export const percent = (share) => (share == null ? null : `${Math.round(100 * share)}%`);
+/** A probability, which is never rounded to a certainty. */
+export const chance = (p) => (p == null ? null : p < 0.005 ? "<1%" : p >= 0.995 ? ">99%" : percent(p));
 export const ago = (days) => (days <= 0 ? "today" : days === 1 ? "yesterday" : `${days} days ago`);
 export const interval = (row) => `${number(row.lower)} to ${number(row.upper)}`;
 

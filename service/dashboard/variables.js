@@ -1,15 +1,17 @@
 // The variables of a daily network: the one that the address names, and how each is faring.
 import { choose } from "./api.js";
-import { card, controls, failure, h, pill, unit, words } from "./dom.js";
+import { card, controls, failure, h, pill, words } from "./dom.js";
+import { measure } from "./units.js";
 
 export const several = (network) => network.variables.length > 1;
 
-/** A variable of the network's summary, with `label` for an axis. A threshold may name one that has no readings. */
+/** A variable of the network's summary, in the chosen units and with `label` for an axis. A threshold may name one that has no readings. */
 export function variableNamed(network, name) {
   const found = network.variables.find((each) => each.name === name) ?? { name, title: words(name), unit: "", absent: true };
   // Where there is nothing to tell it from, "Water level" is just "Level".
   const title = !several(network) && ["level", "temperature"].includes(name) ? words(name) : found.title;
-  return { ...found, title, unit: unit(found.unit), label: inUnit(title, unit(found.unit)) };
+  const how = measure(found.unit);
+  return { ...found, title, unit: how.unit, measure: how, label: inUnit(title, how.unit) };
 }
 
 /** Whether its forecast is the probability of a yes or no, as that of ice is. */
