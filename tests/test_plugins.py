@@ -36,6 +36,7 @@ from gaugecast.core import entry_points
 from gaugecast.core.entry_points import MODELS, SOURCES
 from gaugecast.errors import InputError
 from gaugecast.ingest.files.folder import read_folder
+from gaugecast.models.descriptions import model_descriptions
 from gaugecast.models.kinds import kind_named
 from gaugecast.models.registry import model_named
 from gaugecast.night.config import parse_config
@@ -257,6 +258,13 @@ def test_a_broken_model_is_named_and_stood_in_for(install, inputs, where, fault,
     assert why.startswith("The plug-in 'mine' of the package acme") and words in why
     assert "climatology" in outcome.forecasts and why in outcome.lead.warnings[0]
     assert outcome.lead.losses[0].code == "fallback_model"
+
+
+def test_a_model_may_describe_itself(install):
+    install(model="description = 'A guess.'")
+    install("broken", ("theirs", "other"), module="1 / 0")
+    lines = model_descriptions()
+    assert lines["mine"] == "A guess." and "cannot be loaded" in lines["theirs"]
 
 
 def test_what_a_model_changes_reaches_no_other(install, inputs):

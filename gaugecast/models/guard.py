@@ -26,6 +26,7 @@ class Unloadable(Model):
 
     def __init__(self, name: str, why: str) -> None:
         self.name, self._why = name, why
+        self.description = "A plug-in that cannot be loaded."
 
     def serves(self, kind: Kind, variable: str | None = None) -> bool:
         return True
@@ -41,6 +42,8 @@ class Guarded(Model):
         if type(model.version) is not int:
             raise TypeError("its version must be a whole number")
         self._model, self.name, self.version = model, model.name, model.version
+        # A package may have used this attribute for something else, which must not cost its forecast.
+        self.description = plain(model.description) if isinstance(model.description, str) else ""
         self.kinds = texts(model.kinds, "kinds")
         self.variables = texts(model.variables, "variables")
         self.needs = texts(model.needs, "needs")

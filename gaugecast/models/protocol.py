@@ -75,6 +75,8 @@ class Model:
 
     #: Set from its entry point.
     name: str = ""
+    #: One plain line on what a plug-in is, which the dashboard shows beside its name.
+    description: str = ""
     #: The kinds that it serves; if empty, all that have daily readings.
     kinds: tuple[str, ...] = ()
     #: The variables that it serves; if empty, all.
