@@ -3,6 +3,7 @@ import { choose } from "./api.js";
 import { card, controls, failure, h, pill, words } from "./dom.js";
 import { measure } from "./units.js";
 
+export const isDaily = (network) => ["lake", "river"].includes(network.kind);
 export const several = (network) => network.variables.length > 1;
 
 /** A variable of the network's summary, in the chosen units and with `label` for an axis. A threshold may name one that has no readings. */
