@@ -7,7 +7,7 @@ const setting = (name) => ({ id: name, change: (event) => choose({ [name]: event
 
 /** `options` are values, or [value, text] pairs. */
 export function select(label, name, options, chosen) {
-  const items = options.map((option) => {
+  const items = [...options].map((option) => {
     const [value, text] = Array.isArray(option) ? option : [option, option];
     return h("option", { value, selected: String(value) === String(chosen) }, text);
   });

@@ -1,7 +1,7 @@
 // Charts, in colours that colour-blind readers can tell apart (Okabe and Ito's).
 import { failure, h } from "./dom.js";
 
-export const BLUE = "#0072b2", ORANGE = "#e69f00", RED = "#d55e00", GREEN = "#009e73", INK = "#1b2733";
+export const BLUE = "#0072b2", ORANGE = "#e69f00", RED = "#d55e00", GREEN = "#009e73", PURPLE = "#8f4a78", INK = "#1b2733";
 
 let loading;
 const plotly = () =>
