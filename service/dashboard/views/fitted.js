@@ -2,8 +2,9 @@
 import { get, route } from "../api.js";
 import { card, caveats, chance, controls, h, interval, number, percent, quantity, soft, table } from "../dom.js";
 import { amountInput, downloadButton, numberInput, select } from "../inputs.js";
+import { aboutModels } from "../models.js";
 import { INK, RED, axis, column, divider, dots, fan, line, plot } from "../plots.js";
-import { converted, measure } from "../units.js";
+import { chosenUnits, converted, measure } from "../units.js";
 
 const PERIODS = [1.1, 1.5, 2, 5, 10, 25, 50, 100, 200, 500, 1000];
 
@@ -12,6 +13,7 @@ function commonInputs(network, id, reply, parameters) {
   return [
     select("Model", "model", network.models, reply.model),
     downloadButton("Download outlook", `${route(network.name, id)}/forecast`, asked, `${network.name}-${id}.csv`),
+    chosenUnits() === "us" && soft("Files are in metric units."),
   ];
 }
 
@@ -34,6 +36,7 @@ export async function floodStation(network, id, { model, flow, year }) {
   return [
     caveats(reply),
     controls(numberInput("Year", "year", reply.year), amountInput("Rarity of a flow", "flow", flow, reply.measure), commonInputs(network, id, reply)),
+    aboutModels(reply.model, network.models),
     reply.return_periods.map((row) => h("p", { class: "coming" }, `${reply.measure.text(row.flow)} comes once in ${number(row.period)} years (90% within ${interval(row)}).`)),
     returnLevelCards(reply),
     maxima.length > 0 && card("Annual maxima", plot("Annual maxima", [bars], { xaxis: axis("Water year"), yaxis: axis(`Flow, ${reply.unit}`) })),
@@ -46,7 +49,7 @@ export async function runoffStation(network, id, { model }) {
   const volume = measure("million m³");
   const share = reply.climatic_share == null ? "" : ` In this network, ${percent(reply.climatic_share)} of the variance between places is climatic.`;
   return [
-    caveats(reply), controls(commonInputs(network, id, reply)), soft(`Area: ${measure("km²").text(reply.area_km2)}.${share}`),
+    caveats(reply), controls(commonInputs(network, id, reply)), aboutModels(reply.model, network.models), soft(`Area: ${measure("km²").text(reply.area_km2)}.${share}`),
     years.length > 0 && card("Annual runoff", plot("Runoff by year", traces,
       { xaxis: axis("Year", { tickformat: "d" }), yaxis: axis(quantity(reply)), shapes: [divider(years.at(-1).year - 0.5)] })),
     card(quantity(reply), table(["Year", "Median", "90% interval", "Observed", `Volume, ${volume.unit}`],
@@ -69,6 +72,7 @@ export async function qualityStation(network, id, { model, variable, limit }) {
     caveats(reply),
     controls(select("Variable", "variable", reply.variables, reply.variable), amountInput("Limit", "limit", limit, reply.measure),
       commonInputs(network, id, reply, { variable })),
+    aboutModels(reply.model, network.models),
     card(quantity(reply), qualityPlot(reply, limit), soft("A past month is predicted with the help of the other variables that were measured in it.")),
     card("The next three months", table(["Month", "Median", "90% interval", ...(limit ? [`Chance of passing ${reply.measure.text(Number(limit))}`] : [])],
       reply.months.slice(-3).map((row) => [row.month.slice(0, 7), number(row.median), interval(row), ...(limit ? [chance(row.probability)] : [])]))),

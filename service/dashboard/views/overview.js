@@ -1,14 +1,27 @@
 // Every network at a glance.
 import { get, link, optional, route } from "../api.js";
-import { ago, card, h, interval, number, pill, soft, unit, words } from "../dom.js";
-import { several, troubles, variableNamed } from "../variables.js";
+import { ago, card, h, interval, number, pill, soft, words } from "../dom.js";
+import { described } from "../models.js";
+import { converted, depthText } from "../units.js";
+import { isDaily, several, troubles, variableNamed } from "../variables.js";
 
 const ABOUT = {
   flood: "Return levels at gauged and ungauged sites.",
   runoff: "Annual runoff of catchments, past and future.",
   quality: "Monthly water quality along the streams.",
 };
-export const isDaily = (network) => !(network.kind in ABOUT);
+const STEPS = {
+  pull: "fetching data", check: "checking the readings", simulate: "simulating", fit: "fitting the models", publish: "publishing",
+};
+
+/** How the first run of a network without a forecast is getting on. */
+export function firstRun({ name, latest_run: run }) {
+  if (!run) return `No run has been queued yet. A scheduler will queue one, or make one with: gaugecast run ${name}`;
+  if (run.status === "failed") return `The run of ${run.reference_date} failed. ${run.error}`;
+  const state = run.status === "queued" ? [pill("", "Queued"), "The first run is waiting for a worker."]
+    : [pill("working", "Running"), `The first run is ${STEPS[run.step] ?? "under way"}.`];
+  return [state, " This page refreshes by itself."];
+}
 
 export function alertPill({ status, current }) {
   const count = current.filter((each) => each.status === "alert").length;
@@ -21,15 +34,15 @@ export function alertPill({ status, current }) {
 }
 
 async function coming(network) {
-  if (!network.current_run) return `No forecast yet. Make one with: gaugecast run ${network.name}`;
+  if (!network.current_run) return [h("div", { class: "soft" }, "No forecast yet"), firstRun(network)];
   if (!isDaily(network)) return ABOUT[network.kind];
   const first = await get(`${route(network.name)}/forecast`);
-  const { forecasts } = await get(`${route(network.name)}/forecast`, { horizon: Math.min(network.kind === "lake" ? 7 : 3, first.horizons) });
-  const amount = (value) => h("b", {}, `${number(value)} ${unit(network.unit)}`);
+  const { forecasts, unit } = await get(`${route(network.name)}/forecast`, { horizon: Math.min(network.kind === "lake" ? 7 : 3, first.horizons) }).then(converted);
+  const amount = (value) => h("b", {}, `${number(value)} ${unit}`);
   const when = (row) => h("div", { class: "soft" }, `on ${row.valid_date}; 90% within ${interval(row)}`);
   if (network.kind === "lake") {
     const [row] = forecasts;
-    return [amount(row.median), ` at ${row.depth_m} m`, when(row)];
+    return [amount(row.median), ` at ${depthText(row.depth_m)}`, when(row)];
   }
   const top = forecasts.reduce((a, b) => (b.anomaly_sds > a.anomaly_sds ? b : a));
   const high = forecasts.filter((row) => row.anomaly_sds > 1).length;
@@ -53,7 +66,7 @@ async function networkCard(network) {
     isDaily(network) && ["Newest reading", network.newest_reading ? `${network.newest_reading}, ${ago(network.data_age_days)}` : "none"],
     ["Last run", run ? h("a", { href: link(name, null, { tab: "runs" }) }, `${run.reference_date}, ${run.status}`) : "none"],
     several(network) && ["Variables", network.variables.map((each, k) => [k > 0 && ", ", h("a", { href: link(name, null, { variable: each.name }) }, each.title)]).flat()],
-    model && ["Model", model],
+    model && ["Model", [model, h("div", { class: "soft" }, described(model))]],
   ];
   return card(
     h("a", { href: link(name, network.kind === "lake" && current ? (await get(`${route(name)}/stations`)).features[0].id : null) }, network.title),
@@ -71,9 +84,8 @@ async function networkCard(network) {
   );
 }
 
-export async function overview() {
-  const { items } = await get("v1/networks");
-  const empty = card("No networks yet", h("p", {}, "Register one with ", h("code", {}, "gaugecast add"), ", or try ", h("code", {}, "gaugecast demo"), "."));
+export async function overview(items) {
+  const empty = card("No networks yet", h("p", {}, "Register one with ", h("code", {}, "gaugecast add"), ", or try ", h("code", {}, "gaugecast demo"), "."), soft("This page refreshes by itself."));
   const dailyFirst = items.toSorted((a, b) => isDaily(b) - isDaily(a));
   return [h("h1", {}, "Networks"), items.length ? h("div", { class: "cards" }, await Promise.all(dailyFirst.map(networkCard))) : empty];
 }
