@@ -14,7 +14,8 @@ _OWN = {
     "simulator GLM. Despite its name, it holds no Gaussian process.",
     "gpbc": "A statistical imitation of the lake simulator GLM, corrected for its bias "
     "(Holthuijzen et al. 2024).",
-    "gpbc-no-phi": "Like gpbc, but blind to the last days' water temperature.",
+    "gpbc-no-phi": "A statistical imitation of the lake simulator GLM, corrected for its bias but "
+    "blind to the last days' water temperature.",
     "gpglm": "A statistical imitation of the lake simulator GLM, with its bias left in.",
     "glm": "The lake simulator GLM, run for each member of a weather ensemble and not corrected.",
     "ogp": "The usual temperature for the day and depth, smoothed by a Gaussian process. It uses "
@@ -33,24 +34,26 @@ _OWN = {
     "catchments, with corrections for short records.",
     "max-and-smooth": "Each gauge's annual maxima, pooled with those of similar and nearby "
     "catchments (Jóhannesson et al. 2022).",
-    "no-trend": "Like max-and-smooth, but floods do not change over the years.",
-    "no-spatial": "Like max-and-smooth, but pooled by catchment descriptors alone, with no trend.",
-    "no-covariates": "Like max-and-smooth, but with no descriptors, no positions and no trend.",
+    "no-trend": "Annual maxima pooled between similar and nearby catchments, with no change over the "
+    "years.",
+    "no-spatial": "Annual maxima pooled by catchment descriptors alone, with no trend.",
+    "no-covariates": "Annual maxima pooled between all gauges, with no descriptors, positions or trend.",
     "response-surface": "One regression on descriptors and position, for comparison only: its "
     "intervals are far too narrow.",
     "site-wise": "An extreme-value distribution fitted to each gauge's own annual maxima alone.",
     "constant": "A baseline: one flood distribution for every site, whatever its size.",
     "two-field-root": "A long-term map of runoff plus each year's own pattern, fitted on the "
     "square root so that runoff is never negative.",
-    "two-field-scaled": "Like two-field, with more variation where it is wetter. With a single "
-    "year its intervals are too narrow.",
+    "two-field-scaled": "A long-term map of runoff plus each year's own pattern, which varies more "
+    "where it is wetter. With a single year its intervals are too narrow.",
     "two-field": "A long-term map of runoff plus each year's own pattern (Roksvåg et al. 2021).",
     "inverse-distance": "A baseline: the other gauges' runoff in that year, weighted by nearness.",
     "stam-stream": "Season, trend and a pattern along the streams, fitted to all sampled variables "
-    "together: stam, refined.",
+    "together.",
     "stam": "The published model: a curve in time and a pattern along the streams, fitted to all "
     "sampled variables together.",
-    "stam-univariate": "Like stam, but fitted to each sampled variable alone.",
+    "stam-univariate": "A curve in time and a pattern along the streams, fitted to each sampled "
+    "variable alone.",
     "grand-mean": "A baseline: the mean of all other stations and months.",
 }
 
