@@ -36,7 +36,7 @@ export const percent = (share) => (share == null ? null : `${Math.round(100 * sh
 /** A probability, which is never rounded to a certainty. */
 export const chance = (p) => (p == null ? null : p < 0.005 ? "<1%" : p >= 0.995 ? ">99%" : percent(p));
 export const ago = (days) => (days <= 0 ? "today" : days === 1 ? "yesterday" : `${days} days ago`);
-export const interval = (row) => `${number(row.lower)} to ${number(row.upper)}`;
+export const interval = (row, format = number) => `${format(row.lower)} to ${format(row.upper)}`;
 
 export function number(value) {
   if (value == null) return null;

@@ -1,5 +1,5 @@
 // What a forecast means, in words. Thresholds come as the API gives them, in metric units.
-import { addDays, chance, interval, number, pill } from "./dom.js";
+import { addDays, chance, interval, pill } from "./dom.js";
 import { convertedText, depthText } from "./units.js";
 import { isChance, several, variableNamed } from "./variables.js";
 
@@ -29,7 +29,7 @@ export function reasonOf(each, network, name = (day) => day) {
   const seen = each.observed, variable = variableNamed(network, each.variable);
   if (seen?.value == null) return each.reason && convertedText(each.reason);
   const what = isChance(variable) ? `${each.direction === "above" ? "Ice" : "Open water"} was observed on ${name(seen.date)}.`
-    : `The reading of ${name(seen.date)}, ${variable.measure.text(seen.value)}, is ${each.direction} the threshold.`;
+    : `The reading of ${name(seen.date)}${each.depth_m == null ? "" : ` at ${depthText(each.depth_m)}`}, ${variable.measure.text(seen.value)}, is ${each.direction} the threshold.`;
   return what + (seen.doubt ? ` It may be a sensor's fault, and the forecast leaves it out: ${seen.doubt}.` : "");
 }
 
@@ -91,15 +91,16 @@ export function outcome(each, variable, readings, day) {
 
 /** The median's course, from converted `rows`: its farthest move from the reading `start`, or else its highest. */
 export function course(variable, rows, start, current) {
+  const { format } = variable.measure;
   const far = (row) => (start == null ? row.median : Math.abs(row.median - start));
   const farthest = rows.reduce((a, b) => (far(b) > far(a) ? b : a)), highest = rows.reduce((a, b) => (b.median > a.median ? b : a));
-  const amount = (value) => `${number(value)} ${variable.unit}`.trim(), name = (row) => dayName(row.valid_date, current);
-  const reach = (row) => `${amount(row.median)} on ${name(row)} (90% within ${interval(row)})`;
+  const amount = (value) => `${format(value)} ${variable.unit}`.trim(), name = (row) => dayName(row.valid_date, current);
+  const reach = (row) => `${amount(row.median)} on ${name(row)} (90% within ${interval(row, format)})`;
   const expected = `${variable.title} ${current ? "is" : "was"} expected to`;
   if (start == null) return `${expected} be highest at ${reach(farthest)}.`;
-  if (number(farthest.median) === number(start)) return `${expected} stay near ${reach(rows.at(-1)).replace(" on ", " until ")}.`;
+  if (format(farthest.median) === format(start)) return `${expected} stay near ${reach(rows.at(-1)).replace(" on ", " until ")}.`;
   // A long fall must not hide a rise before it.
-  const rises = number(highest.median) !== number(start) && highest.median > start;
+  const rises = format(highest.median) !== format(start) && highest.median > start;
   if (rises && highest !== farthest) return `${expected} go from ${amount(start)} to a high of ${reach(highest)} and a low of ${amount(farthest.median)} on ${name(farthest)}.`;
   return `${expected} ${rises ? "rise" : "fall"} from ${amount(start)} to ${reach(farthest)}.`;
 }

@@ -23,12 +23,15 @@ export const chosenUnits = () => ((place().asked.units ?? keptUnits()) === "us" 
 export function measure(name) {
   const [shown, factor, offset = 0] = (chosenUnits() === "us" && US.get(unit(name))) || [unit(name), 1];
   const value = (metric) => (metric == null ? metric : metric * factor + offset);
+  // A level above a distant datum, such as 312.46 m, matters to the centimetre all the same.
+  const format = (each) => (name === "m" && Math.abs(each) >= 10 ? each.toFixed(2) : number(each));
   return {
     unit: shown,
+    format,
     value,
     difference: (metric) => (metric == null ? metric : metric * factor),
     metric: (given) => (given - offset) / factor,
-    text: (metric) => `${number(value(metric))} ${shown}`.trim(),
+    text: (metric) => `${format(value(metric))} ${shown}`.trim(),
   };
 }
 

@@ -36,7 +36,7 @@ function lakeCards(reply, variable, readings, mixing) {
   const mixed = mixing?.daily.length > 0 && card("Chance that the water column is mixed",
     plot("Chance of mixing by day", [{ type: "bar", x: mixing.daily.map((_, k) => addDays(day, k + 1)), y: mixing.daily, marker: { color: BLUE } }],
       { xaxis: axis(""), yaxis: axis("Probability", { range: [0, 1.02], tickformat: ".0%" }) }),
-    soft(`${chance(mixing.probability)} at some time within ${mixing.daily.length} days.`));
+    soft(`${chance(mixing.probability)} at some time by ${addDays(day, mixing.daily.length)}.`));
   return [
     card(`${variable.title} by depth: observed, then forecast`,
       plot(`${variable.title} by depth and day`, [heat], { xaxis: axis(""), yaxis: depthAxis(), shapes: [{ ...today, line: { color: "#fff", width: 2 } }] })),
@@ -44,7 +44,7 @@ function lakeCards(reply, variable, readings, mixing) {
   ];
 }
 
-const floodCard = ({ floods }, variable, days) => card(`Chance of a flood within ${days} days`,
+const floodCard = ({ floods }, variable, end) => card(`Chance of a flood by ${end}`,
   h("div", { class: "short" }, table(["Flood", `Flow, ${variable.unit}`, "90% interval", "Chance"],
     floods.map((row) => [`${row.return_period}-year`, number(row.flow), interval(row), chance(row.probability)]))),
   soft(floods[0].flood_network ? `From the flood network ${floods[0].flood_network}.` : "From this gauge's own annual maxima."));
@@ -96,11 +96,11 @@ async function series(network, id, asked, variable, { reply, dates, standing }) 
       above.length > 0 && soft(`Above the chart: the floods of ${column(above, "return_period").join(", ")} years.`),
       aboutModels(reply.model, live ? variable.models : []),
       live && downloads(path, run, [network.name, id, ...(several(network) ? [variable.name] : []), day].join("-"))),
-    floods.length > 0 && floodCard(reply, variable, rows.length),
+    floods.length > 0 && floodCard(reply, variable, rows.at(-1).valid_date),
     lake && (mixing || depths.length > 1) && lakeCards(reply, variable, everything, mixing),
     h("div", { class: "pair" },
       await earlierCard(path, dates, reply, variable, depth, readings),
       numbersCard(variable.unit ? `The numbers, in ${variable.unit}` : "The numbers", reply, variable,
-        { rows, readings, headers: ["Median", "90% interval"], cells: (row) => [number(row.median), interval(row)] })),
+        { rows, readings, headers: ["Median", "90% interval"], cells: (row) => [variable.measure.format(row.median), interval(row, variable.measure.format)] })),
   ];
 }

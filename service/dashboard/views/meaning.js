@@ -19,17 +19,22 @@ export async function judgedThresholds(network, id, reply, asked) {
     get(`${route(network.name)}/attention`, { limit: 0 }),
   ]);
   const own = asked.model && served.model !== reply.model ? (await get(path, { ...run, model: reply.model })).exceedances : [];
-  return { thresholds: served.exceedances, model: served.model, fault: served.fault, own, changed: doubts.find(({ code }) => code === "thresholds_changed") };
+  const doubt = (code) => doubts.find((each) => each.code === code)?.message;
+  return { thresholds: served.exceedances, model: served.model, fault: served.fault, own, changed: doubt("thresholds_changed"), unjudged: doubt("reading_unjudged") };
 }
 
 /** `readings` are converted, of every depth, and reach to the forecast's last day. `course` is the sentence on its course. */
-export function meaningCard(network, variable, reply, { thresholds, model, fault, own, changed }, { standing, readings, depth = null, course }) {
+export function meaningCard(network, variable, reply, { thresholds, model, fault, own, changed, unjudged }, { standing, readings, depth = null, course }) {
   const day = reply.reference_date, here = (each) => each.depth_m == null || each.depth_m === depth;
   const fresh = (each) => standing !== "past" && !each.observed && firstBeyond(each, variable, readings, day);
+  /** With what has been read since the run. Mixing has no value to hold a reading against. */
+  function updated(each) {
+    if (each.direction === "mixed" && standing !== "past") return { ...each, reason: each.reason ?? unjudged };
+    const seen = fresh(each), doubt = seen?.flag && `it is flagged as ${seen.flag.replace("_", " ")}`;
+    return seen ? { ...each, observed: { date: seen.date, value: variable.measure.metric(seen.value), doubt } } : each;
+  }
   function said(stored) {
-    // A reading may have come since the run.
-    const seen = fresh(stored);
-    const each = seen ? { ...stored, observed: { date: seen.date, value: variable.measure.metric(seen.value), doubt: seen.flag && `it is flagged as ${seen.flag.replace("_", " ")}` } } : stored;
+    const each = updated(stored);
     const other = own.find((x) => x.threshold === each.threshold && x.depth_m === each.depth_m && x.value === each.value && x.daily.length === each.daily.length);
     const became = standing === "past" && outcome(each, variable, readings, day);
     return h("li", {}, thresholdWords(each, network, day, standing), other?.probability != null && ` By ${reply.model} the chance is ${chance(other.probability)}.`,
@@ -46,7 +51,7 @@ export function meaningCard(network, variable, reply, { thresholds, model, fault
   const node = card(null,
     h("ul", {},
       standing === "stale" && h("li", {}, pill("doubt", "Out of date"), `There is no current forecast. ${outdated}`),
-      standing !== "past" && changed && h("li", {}, pill("doubt", "Thresholds changed"), changed.message),
+      standing !== "past" && changed && h("li", {}, pill("doubt", "Thresholds changed"), changed),
       shown.map(said), passed && h("li", {}, thresholdWords(passed, network, day, standing)), h("li", {}, course)),
     !thresholds.some(here) && h("p", {}, none),
     left > 0 && soft(`And ${left} more at other depths.`),

@@ -1,6 +1,6 @@
 // Every network at a glance.
 import { get, link, optional, route } from "../api.js";
-import { ago, card, h, interval, number, pill, soft, words } from "../dom.js";
+import { ago, card, h, interval, pill, soft, words } from "../dom.js";
 import { described } from "../models.js";
 import { converted, depthText } from "../units.js";
 import { isDaily, several, troubles, variableNamed } from "../variables.js";
@@ -37,9 +37,9 @@ async function coming(network) {
   if (!network.current_run) return [h("div", { class: "soft" }, "No forecast yet"), firstRun(network)];
   if (!isDaily(network)) return ABOUT[network.kind];
   const first = await get(`${route(network.name)}/forecast`);
-  const { forecasts, unit } = await get(`${route(network.name)}/forecast`, { horizon: Math.min(network.kind === "lake" ? 7 : 3, first.horizons) }).then(converted);
-  const amount = (value) => h("b", {}, `${number(value)} ${unit}`);
-  const when = (row) => h("div", { class: "soft" }, `on ${row.valid_date}; 90% within ${interval(row)}`);
+  const { forecasts, unit, measure } = await get(`${route(network.name)}/forecast`, { horizon: Math.min(network.kind === "lake" ? 7 : 3, first.horizons) }).then(converted);
+  const amount = (value) => h("b", {}, `${measure.format(value)} ${unit}`);
+  const when = (row) => h("div", { class: "soft" }, `on ${row.valid_date}; 90% within ${interval(row, measure.format)}`);
   if (network.kind === "lake") {
     const [row] = forecasts;
     return [amount(row.median), ` at ${depthText(row.depth_m)}`, when(row)];

@@ -71,7 +71,7 @@ export function numbersCard(title, reply, variable, { rows, headers, cells, read
     return [header, (row) => number(byHorizon.get(row.horizon))];
   };
   const seen = new Map(readings.filter((row) => row.date > reply.reference_date).map((row) =>
-    [row.date, isChance(variable) ? (row.value ? "Covered" : "Open") : number(row.value) + (row.flag ? " (flagged)" : "")]));
+    [row.date, isChance(variable) ? (row.value ? "Covered" : "Open") : variable.measure.format(row.value) + (row.flag ? " (flagged)" : "")]));
   const live = Math.max(0, ...column(reply.skill?.filter((row) => row.depth_m === depth) ?? [], "cases"));
   const remade = record?.items.length > 0, more = [
     seen.size > 0 && ["Observed", (row) => seen.get(row.valid_date)],
