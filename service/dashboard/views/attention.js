@@ -13,13 +13,6 @@ const DOUBTS = {
 };
 const counted = (count, one, many = `${one}s`) => `${count.toLocaleString("en-GB")} ${count === 1 ? one : many}`;
 
-/** It is not waited for, since `/alerts` lists every threshold that is not clear. The Alerts tab shows its errors. */
-async function addUndelivered(node, network) {
-  const { recipients = [] } = await get(`${route(network.name)}/alerts`, { limit: 1 }).catch(() => ({}));
-  const failing = recipients.filter((each) => each.error);
-  if (failing.length) node.append(h("ul", {}, failing.map(({ label, error }) => h("li", {}, pill("bad", "Messages failing"), `To ${label}: ${error}`))));
-}
-
 export async function attentionCard(network, asked) {
   const found = await get(`${route(network.name)}/attention`, { limit: asked.more ? MANY : FEW });
   const { crossings, unknown, silent, reference_date: day } = found;
@@ -37,8 +30,10 @@ export async function attentionCard(network, asked) {
     return [mark, station(each), text];
   }
   function listed(key, { items, total }, item) {
-    const more = !asked.more && h("a", { id: `more-${key}`, href: link(network.name, null, { ...asked, more: key }) }, `Show ${total > MANY ? `the first ${MANY}` : "all"}`);
-    return [h("ul", {}, items.map((each) => h("li", {}, item(each)))), total > items.length && soft(`And ${counted(total - items.length, "more", "more")}. `, more)];
+    const more = h("a", { id: `more-${key}`, href: link(network.name, null, { ...asked, more: asked.more ? null : key }) },
+      asked.more ? "Show fewer" : `Show ${total > MANY ? `the first ${MANY}` : "all"}`);
+    const left = total > items.length && `And ${counted(total - items.length, "more", "more")}. `;
+    return [h("ul", {}, items.map((each) => h("li", {}, item(each)))), total > FEW && soft(left, more)];
   }
   const folded = (key, title, list, item) => list.total > 0
     && h("details", { open: asked.more === key || list.total <= 2 }, h("summary", { id: `fold-${key}` }, pill("doubt", title)), listed(key, list, item));
@@ -57,6 +52,5 @@ export async function attentionCard(network, asked) {
     folded("unknown", `${counted(unknown.total, "threshold")} unknown`, unknown, threshold),
     crossings.total > 0 && standing === "current" && soft(SCALE_TEXT));
   node.id = "attention";
-  if (isDaily(network)) addUndelivered(node, network);
   return node;
 }
