@@ -21,7 +21,7 @@ function scoreCards(of, items, model, variable) {
   ];
   return [
     h("div", { class: "pair" },
-      card(`${of}: error against the baselines`, plot(`${of}: error by horizon`, [marked(model, horizons, column(items, "rmse")), ...BASELINES.map(baseline)],
+      card(`${of}: error against the baselines`, plot(`${of}: error by horizon`, [marked(model, horizons, column(items, "rmse")), ...BASELINES.map(baseline).filter(({ y }) => y.some((each) => each != null))],
         { xaxis: xaxis(), yaxis: axis(inUnit("RMSE", variable.unit), { rangemode: "tozero" }) })),
       card(`${of}: readings within the intervals`, plot(`${of}: coverage by horizon`, [...coverage(90, BLUE), ...coverage(50, ORANGE)],
         { xaxis: xaxis(), yaxis: axis("Share of readings", { range: [0, 1.03], tickformat: ".0%" }) }))),
@@ -79,6 +79,6 @@ export function numbersCard(title, reply, variable, { rows, headers, cells, read
   ].filter(Boolean);
   return card(title,
     h("div", { class: "short" }, table(["Day", ...headers, ...more.map(([header]) => header)], rows.map((row) => [row.valid_date, ...cells(row), ...more.map(([, cell]) => cell(row))]))),
-    reply.skill && soft(`The ${name} is this model's past error here, that many days ahead. Live: ${live ? `at most ${live} forecast${live > 1 ? "s" : ""}` : "no forecast"} of the 90 days before.`, remade && ` Reforecast: ${extent(record)}`),
+    reply.skill && soft(`The ${name} is this model's past error here, that many days ahead. Live: ${live ? `at most ${live} forecast${live > 1 ? "s" : ""}` : "no forecast"} of the 90 days up to this one.`, remade && ` Reforecast: ${extent(record)}`),
     remade && record.warnings.filter((text) => !reply.warnings.includes(text)).map((text) => soft(text)));
 }
