@@ -15,6 +15,7 @@ from support import add, append, free_port, network, run, running, wait_until_re
 from gaugecast.core.environment import Environment
 from gaugecast.store import runs
 from gaugecast.store.database import open_database
+from gaugecast.store.networks import touch
 from workers.run import carry_out
 
 NOW = datetime.now(UTC)
@@ -164,7 +165,9 @@ def test_us_units_convert_values_with_the_offset_and_errors_without(tab, service
 
 def test_reforecasts_are_marked_and_kept_apart_from_live_forecasts(tab, service):
     reforecast = pytest.importorskip("workers.reforecast").reforecast
-    reforecast(service.engine, network(service.engine).id)
+    reforecast(service.engine, (river := network(service.engine)).id)
+    with service.engine.begin() as connection:
+        touch(connection, river)
     go(tab, "/networks/river?tab=skill")
     cases = [tab.locator(f"#{part} td").nth(1).inner_text() for part in ("live", "reforecast")]
     assert int(cases[0]) == 1 < int(cases[1])
