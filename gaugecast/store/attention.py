@@ -56,7 +56,7 @@ def judged(connection: sa.Connection, run: Run) -> Judged:
         sa.func.count(_COLUMNS.station_id.distinct()),
     )
     names, stations = connection.execute(query.where(_COLUMNS.run_id == run.id)).one()
-    return Judged(names or [], stations)
+    return Judged(list(names or ()), stations)
 
 
 def served_losses(connection: sa.Connection, run: Run) -> dict[str, list[Loss]]:
