@@ -99,7 +99,7 @@ class Distribution:
     def quantile(self, p: float) -> Array:
         """The value below which a share `p` of each distribution lies, 0 < p < 1."""
         z = ndtri(p)
-        k = int(np.clip(np.searchsorted(SCORES, z) - 1, 0, len(SCORES) - 2))
+        k = min(max(int(SCORES.searchsorted(z)) - 1, 0), len(SCORES) - 2)
         weight = (z - SCORES[k]) / (SCORES[k + 1] - SCORES[k])
         low = self.quantiles[..., k]
         return low + weight * (self.quantiles[..., k + 1] - low)
