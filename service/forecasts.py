@@ -12,8 +12,14 @@ from gaugecast.core.kind import FittedKind
 from gaugecast.core.variables import Variable
 from gaugecast.errors import InputError, NotFoundError
 from gaugecast.models.registry import model_named
-from gaugecast.night.floods import FLOWS
-from gaugecast.store.forecasts import Published, Sensors, read_floods, read_sensors, read_state
+from gaugecast.store.forecasts import (
+    AtStation,
+    Published,
+    Sensors,
+    read_at_stations,
+    read_sensors,
+    read_state,
+)
 from gaugecast.store.inputs import check_station, read_stations
 from gaugecast.store.networks import Network
 from service import replies
@@ -50,10 +56,15 @@ def station_sensors(
         raise NotFoundError(
             f"A {network.kind.name} network has no daily forecasts. Use the routes of its kind."
         )
-    sensors = read_sensors(connection, forecast, station_id=station_id)
-    if not sensors.station_ids:
-        raise _no_forecast(connection, network, forecast, station_id)
-    return sensors
+    return _at_station(connection, network, forecast, station_id).sensors
+
+
+def _at_station(
+    connection: sa.Connection, network: Network, forecast: Published, station_id: str
+) -> AtStation:
+    if stored := read_at_stations(connection, forecast, [station_id]).get(station_id):
+        return stored
+    raise _no_forecast(connection, network, forecast, station_id)
 
 
 def _no_forecast(
@@ -75,28 +86,36 @@ def forecast_table(
     now: datetime,
 ) -> ForecastTable:
     """One station's forecast, or every station's."""
-    about = issued(network, forecast, now, station_id or "")
     if isinstance(network.kind, FittedKind):
-        table = _of_outlook(
-            network.kind.outlook(
-                forecast.model, read_state(connection, forecast), variable, station_id
-            ),
-            about,
-        )
-    else:
-        days = [forecast.run.reference_date + timedelta(h + 1) for h in range(forecast.horizons)]
-        table = ForecastTable(
-            read_sensors(connection, forecast, station_id=station_id),
-            days,
-            about,
-            forecast.variable,
-            default=forecast.variable.name == network.variable().name,
-        )
-        if station_id is not None and forecast.variable.name in FLOWS:
-            table = table._replace(floods=read_floods(connection, forecast, station_id))
-    if station_id is not None and not table.sensors.station_ids:
-        raise _no_forecast(connection, network, forecast, station_id)
-    return table
+        state = read_state(connection, forecast)
+        outlook = network.kind.outlook(forecast.model, state, variable, station_id)
+        if station_id is not None and not len(outlook.station_ids):
+            raise _no_forecast(connection, network, forecast, station_id)
+        return _of_outlook(outlook, issued(network, forecast, now, station_id or ""))
+    if station_id is None:
+        return daily_table(network, forecast, now, read_sensors(connection, forecast))
+    stored = _at_station(connection, network, forecast, station_id)
+    return daily_table(network, forecast, now, *stored, station_id)
+
+
+def daily_table(
+    network: Network,
+    forecast: Published,
+    now: datetime,
+    sensors: Sensors,
+    floods: list[dict[str, Any]] | None = None,
+    station_id: str = "",
+) -> ForecastTable:
+    """From what is stored of one station, or of all."""
+    first = forecast.run.reference_date.toordinal() + 1
+    return ForecastTable(
+        sensors,
+        [*map(date.fromordinal, range(first, first + forecast.horizons))],
+        issued(network, forecast, now, station_id),
+        forecast.variable,
+        default=forecast.variable.name == network.variable().name,
+        floods=floods,
+    )
 
 
 def _of_outlook(outlook: Outlook, about: dict[str, Any]) -> ForecastTable:
@@ -124,13 +143,13 @@ def rows_of(table: ForecastTable, asked: Asked) -> list[dict[str, Any]]:
         if not 1 <= horizon <= count:
             raise InputError(f"There is no horizon {horizon}. Use 1 to {count}.")
     chosen = at_depths(sensors.depths, asked.depths)
-    cases = [
-        (sensor, horizon)
-        for horizon in sorted(set(asked.horizons)) or range(1, count + 1)
-        for sensor in chosen
-    ]
-    sensor_index, horizon_index = np.array(cases, dtype=int).reshape(-1, 2).T
-    numbers = predicted(sensors.distribution[sensor_index, horizon_index - 1], asked.level)
+    horizons = sorted(set(asked.horizons)) or range(1, count + 1)
+    cases = [(sensor, horizon) for horizon in horizons for sensor in chosen]
+    index = (
+        np.array([sensor for sensor, _ in cases], int),
+        np.array([horizon - 1 for _, horizon in cases], int),
+    )
+    numbers = predicted(sensors.distribution[index], asked.level)
     return [
         {
             "station_id": sensors.station_ids[sensor],

@@ -1,10 +1,10 @@
 """Published forecasts, which never change."""
 
-from collections import Counter
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -22,6 +22,17 @@ from gaugecast.store.schema import forecasts, sensor_forecasts
 
 _STATES_KEPT = 4
 _states: dict[tuple[int, datetime], State] = {}
+_SENSORS = (
+    sa.select(
+        *sensor_forecasts.c["station_id", "depth_m"],
+        *map(sa.func.array_send, sensor_forecasts.c["mean", "sd", "quantiles"]),
+    )
+    .where(sensor_forecasts.c.forecast_id == sa.bindparam("forecast_id"))
+    .order_by(sensor_forecasts.c.position)
+)
+_AT_STATIONS = _SENSORS.add_columns(sensor_forecasts.c.floods).where(
+    sensor_forecasts.c.station_id == sa.any_(sa.bindparam("station_ids", type_=sa.ARRAY(sa.Text)))
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,13 @@ class Sensors:
     station_ids: list[str]
     depths: list[float | None]
     distribution: Distribution
+
+
+class AtStation(NamedTuple):
+    """One station's sensors, and its chances of floods where those are known."""
+
+    sensors: Sensors
+    floods: list[dict[str, Any]] | None
 
 
 def store_forecast(
@@ -187,19 +205,29 @@ def count_losses(connection: sa.Connection, run: Run, variable: str) -> dict[str
 
 
 def read_sensors(
-    connection: sa.Connection,
-    forecast: Published | sa.Row[*tuple[Any, ...]],
-    *,
-    station_id: str | None = None,
+    connection: sa.Connection, forecast: Published | sa.Row[*tuple[Any, ...]]
 ) -> Sensors:
-    table = sensor_forecasts.c
-    sent = [sa.func.array_send(column) for column in (table.mean, table.sd, table.quantiles)]
-    query = sa.select(table.station_id, table.depth_m, *sent).where(
-        table.forecast_id == forecast.id
-    )
-    if station_id is not None:
-        query = query.where(table.station_id == station_id)
-    rows = connection.execute(query.order_by(table.position)).all()
+    """Of every station."""
+    return _sensors(forecast, connection.execute(_SENSORS, {"forecast_id": forecast.id}).all())
+
+
+def read_at_stations(
+    connection: sa.Connection, forecast: Published, station_ids: Sequence[str]
+) -> dict[str, AtStation]:
+    """Of those among `station_ids` that have a forecast, in one query."""
+    asked = {"forecast_id": forecast.id, "station_ids": list(station_ids)}
+    rows = defaultdict(list)
+    for row in connection.execute(_AT_STATIONS, asked).all():
+        rows[row[0]].append(row)
+    return {
+        station_id: AtStation(_sensors(forecast, own), own[0][5])
+        for station_id, own in rows.items()
+    }
+
+
+def _sensors(
+    forecast: Published | sa.Row[*tuple[Any, ...]], rows: Sequence[sa.Row[*tuple[Any, ...]]]
+) -> Sensors:
     shape = (len(rows), forecast.horizons)
     made = Distribution(
         _reals([row[2] for row in rows], shape),
@@ -209,14 +237,6 @@ def read_sensors(
     if isinstance(forecast, Published) and forecast.variable.binary:
         made = Bernoulli.of(made.mean)
     return Sensors([row[0] for row in rows], [row[1] for row in rows], made)
-
-
-def read_floods(
-    connection: sa.Connection, forecast: Published, station_id: str
-) -> list[dict[str, Any]] | None:
-    table = sensor_forecasts.c
-    own = (table.forecast_id == forecast.id) & (table.station_id == station_id)
-    return connection.scalar(sa.select(table.floods).where(own))
 
 
 def read_usual(

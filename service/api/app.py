@@ -25,6 +25,7 @@ from service.api.caching import Caching, Watch
 from service.api.examples import add_examples
 from service.api.guards import Guards
 from service.api.problems import PROBLEMS, report_as_problems
+from service.api.stations import StationReader
 
 # Fewer than the 15 connections that an engine lends.
 _REQUESTS_AT_A_TIME = 8
@@ -42,6 +43,8 @@ def create_app(engine: sa.Engine, environment: Environment | None = None) -> Fas
     )
     app.state.engine, app.state.environment = engine, environment
     app.state.turns = asyncio.Semaphore(_REQUESTS_AT_A_TIME)
+    app.state.stations = StationReader(engine)
+    app.include_router(forecasts.busiest, prefix="/v1", responses=PROBLEMS)
     for module in (networks, forecasts, observations, risks, floods, runoff, quality, runs):
         app.include_router(module.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(probes.router)

@@ -1,9 +1,10 @@
 """Routes for forecasts: of a station, of a whole network, and of an ungauged place."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query, Response
+import sqlalchemy as sa
+from fastapi import APIRouter, Query, Request, Response
 
 from gaugecast.night.config import Export
 from gaugecast.store.forecasts import read_usual
@@ -13,16 +14,25 @@ from service.api.parameters import (
     Latitude,
     Level,
     Longitude,
+    ModelName,
+    NetworkName,
     Now,
+    ReferenceDate,
     StationId,
     TheForecast,
     TheNetwork,
     Variable,
+    Version,
+    with_connection,
 )
+from service.api.quick import QuickRoute
+from service.api.stations import Choice
 from service.exports import formats
 from service.forecasts import Asked, ForecastTable
 
 router = APIRouter(tags=["forecasts"])
+#: For the route that is asked most, which is tried first.
+busiest = APIRouter(tags=["forecasts"], route_class=QuickRoute)
 Depths = Annotated[list[float] | None, Query(description="Metres; repeat it for several")]
 Horizons = Annotated[
     list[int] | None,
@@ -42,6 +52,10 @@ _FILES: dict[int | str, dict[str, Any]] = {
 Flat = list[dict[str, Any]] | replies.Fews
 
 
+def _json(reply: replies.Issued) -> Response:
+    return Response(reply.model_dump_json(), media_type="application/json")
+
+
 def _file(
     format: str, table: ForecastTable, asked: Asked, places: formats.Places, export: Export
 ) -> Response:
@@ -55,42 +69,53 @@ def _file(
     )
 
 
-@router.get(
+@busiest.get(
     "/networks/{network}/stations/{station_id:path}/forecast",
     response_model=replies.StationForecast | Flat,
     responses=_FILES,
 )
-def get_station_forecast(
-    connection: Connection,
-    network: TheNetwork,
-    forecast: TheForecast,
+async def get_station_forecast(
+    request: Request,
     station_id: StationId,
-    now: Now,
+    network: NetworkName,
     depth: Depths = None,
     horizon: Horizons = None,
     level: Level = 0.9,
     variable: Variable = None,
     skill: Annotated[bool, Query(description="Add the model's record here over 90 days")] = False,
     format: Format = "json",
+    reference_date: ReferenceDate = None,
+    version: Version = None,
+    model: ModelName = None,
 ) -> Response:
     """A station's forecast, by depth and horizon."""
-    asked = Asked(level, depth or (), horizon or ())
-    table = forecasts.forecast_table(connection, network, forecast, station_id, variable, now)
-    if format != "json":
-        places = forecasts.station_places(connection, network)
-        return _file(format, table, asked, places, network.config.export)
-    reply = forecasts.station_forecast(table, asked)
-    if skill:
-        about = (
-            reply.variable,
-            reply.model,
-            reply.reference_date,
-            90,
-            ("depth_m", "horizon"),
-            station_id,
-        )
-        reply.skill = risks.skill_rows(connection, network, *about)
-    return Response(reply.model_dump_json(), media_type="application/json")
+    choice = Choice(network, variable, reference_date, version, model)
+    asked, now = Asked(level, depth or (), horizon or ()), datetime.now(UTC)
+    plain = format == "json" and not skill
+    if plain and (found := await request.app.state.stations.read(choice, station_id)):
+        table = forecasts.daily_table(found.network, found.forecast, now, *found.stored, station_id)
+        return _json(forecasts.station_forecast(table, asked))
+
+    def in_full(connection: sa.Connection) -> Response:
+        network, forecast = choice.find(connection)
+        table = forecasts.forecast_table(connection, network, forecast, station_id, variable, now)
+        if format != "json":
+            places = forecasts.station_places(connection, network)
+            return _file(format, table, asked, places, network.config.export)
+        reply = forecasts.station_forecast(table, asked)
+        if skill:
+            about = (
+                reply.variable,
+                reply.model,
+                reply.reference_date,
+                90,
+                ("depth_m", "horizon"),
+                station_id,
+            )
+            reply.skill = risks.skill_rows(connection, network, *about)
+        return _json(reply)
+
+    return await with_connection(request, in_full)
 
 
 @router.get(
@@ -127,7 +152,7 @@ def get_network_forecast(
                 round(row.mean - found[0], 4),
                 round((row.mean - found[0]) / found[1], 3),
             )
-    return Response(reply.model_dump_json(), media_type="application/json")
+    return _json(reply)
 
 
 @router.get("/networks/{network}/point")

@@ -1,12 +1,13 @@
 """What several routes take from a request."""
 
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import sqlalchemy as sa
 from fastapi import Depends, HTTPException, Path, Query, Request, Security
+from fastapi.concurrency import run_in_threadpool
 from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
 
 from gaugecast.core.forecast import State
@@ -17,6 +18,7 @@ from gaugecast.store.networks import Network, network_named
 
 #: Postgres cannot compare text that holds NUL.
 PLAIN_TEXT = r"^[^\x00]*$"
+_Result = TypeVar("_Result")
 
 
 async def _turn(request: Request) -> AsyncIterator[None]:
@@ -37,7 +39,21 @@ def _connection(
 Connection = Annotated[sa.Connection, Depends(_connection, scope="function")]
 
 
-def _network(connection: Connection, network: Annotated[str, Path(examples=["fcre"])]) -> Network:
+async def with_connection(request: Request, work: Callable[[sa.Connection], _Result]) -> _Result:
+    """For a route that runs on the event loop, and only sometimes needs a `Connection`."""
+
+    def connected() -> _Result:
+        with request.app.state.engine.begin() as connection:
+            return work(connection)
+
+    async with request.app.state.turns:
+        return await run_in_threadpool(connected)
+
+
+NetworkName = Annotated[str, Path(examples=["fcre"])]
+
+
+def _network(connection: Connection, network: NetworkName) -> Network:
     return network_named(connection, network)
 
 
@@ -72,14 +88,17 @@ Variable = Annotated[
 ]
 
 
+ReferenceDate = Annotated[date | None, Query(description="By default the latest")]
+Version = Annotated[int | None, Query(ge=1, le=10**6, description="By default the latest")]
+ModelName = Annotated[str | None, Query(description="By default the network's own")]
+
+
 def _forecast(
     connection: Connection,
     network: TheNetwork,
-    reference_date: Annotated[date | None, Query(description="By default the latest")] = None,
-    version: Annotated[
-        int | None, Query(ge=1, le=10**6, description="By default the latest")
-    ] = None,
-    model: Annotated[str | None, Query(description="By default the network's own")] = None,
+    reference_date: ReferenceDate = None,
+    version: Version = None,
+    model: ModelName = None,
     variable: Variable = None,
 ) -> Published:
     return find_forecast(
