@@ -19,7 +19,7 @@ from gaugecast.store.recent import Recent
 from service.api.batches import Batches
 
 _CACHED = re.compile(
-    r"/v1/networks/[^/]+/(.*/)?(forecast|point|exceedance|paths|skill|return-levels|runoff|quality|reaches|stations)"
+    r"/v1/networks/[^/]+/(.*/)?(forecast|point|exceedance|paths|skill|return-levels|runoff|quality|reaches|courses|stations)"
 )
 _MOST_BYTES = 8 * 2**20
 # What a kept reply takes beside its text.

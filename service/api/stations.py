@@ -6,20 +6,20 @@ changes. A station's numbers are read at each request, so the first costs what t
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from gaugecast.core.kind import DailyKind
-from gaugecast.errors import InputError
 from gaugecast.store.forecasts import AtStation, Published, find_forecast, read_at_stations
 from gaugecast.store.networks import Network, network_named
 from gaugecast.store.recent import Recent
 from service.api.batches import Batches
 from service.api.caching import read_stamp
 
-_MOST_BYTES = 8 * 2**20
+_MOST_BYTES = 16 * 2**20
 # Roughly what a header takes, and what each warning, loss and threshold adds to it.
 _HEADER_BYTES, _ITEM_BYTES = 30_000, 600
 
@@ -45,10 +45,34 @@ class Found(NamedTuple):
     stored: AtStation
 
 
+class _Header:
+    def __init__(self, network: Network, forecast: Published) -> None:
+        self.network, self.forecast = network, forecast
+        self._losses_at: dict[str | None, list[int]] = {}
+        for place, loss in enumerate(forecast.losses):
+            self._losses_at.setdefault(loss.station_id, []).append(place)
+
+    def at(self, station_id: str) -> Published:
+        """Without other stations' losses. When a source is down every station has one, and each
+        reply would search them all."""
+        places = sorted(self._losses_at.get(None, []) + self._losses_at.get(station_id, []))
+        return replace(self.forecast, losses=[self.forecast.losses[place] for place in places])
+
+    def size(self) -> int:
+        forecast, thresholds = self.forecast, self.network.config.thresholds
+        lists = (
+            forecast.station_warnings,
+            forecast.losses,
+            forecast.run.thresholds or (),
+            thresholds,
+        )
+        return _HEADER_BYTES + _ITEM_BYTES * sum(map(len, lists))
+
+
 class StationReader:
     def __init__(self, engine: sa.Engine) -> None:
         self._batches = Batches(engine, self._read)
-        self._headers: Recent[Choice, tuple[Network, Published]] = Recent(_MOST_BYTES)
+        self._headers: Recent[Choice, _Header] = Recent(_MOST_BYTES)
         self._stamp: Any = None
 
     async def read(self, choice: Choice, station_id: str) -> Found | None:
@@ -77,18 +101,18 @@ class StationReader:
     def _of_choice(
         self, connection: sa.Connection, choice: Choice, station_ids: list[str]
     ) -> dict[str, Found]:
-        if (header := self._headers.get(choice)) is None:
-            try:
-                header = choice.find(connection)
-            except InputError:
+        try:
+            if (header := self._headers.get(choice)) is None:
+                header = _Header(*choice.find(connection))
+                self._headers.keep(choice, header, header.size())
+            if not isinstance(header.network.kind, DailyKind):
                 return {}
-            self._headers.keep(choice, header, _size(*header))
-        if not isinstance(header[0].kind, DailyKind):
-            return {}
-        stored = read_at_stations(connection, header[1], station_ids)
-        return {station_id: Found(*header, own) for station_id, own in stored.items()}
-
-
-def _size(network: Network, forecast: Published) -> int:
-    lists = forecast.station_warnings, forecast.losses, network.config.thresholds
-    return _HEADER_BYTES + _ITEM_BYTES * (sum(map(len, lists)) + len(forecast.run.thresholds or ()))
+            stored = read_at_stations(connection, header.forecast, station_ids)
+        except sa.exc.SQLAlchemyError:
+            raise
+        except Exception:
+            return {}  # Read singly it is raised again, and fails no other request.
+        return {
+            station_id: Found(header.network, header.at(station_id), own)
+            for station_id, own in stored.items()
+        }

@@ -1,9 +1,12 @@
+import asyncio
 import socket
 import subprocess
 import sys
 from datetime import timedelta
 
+import httpx
 import pytest
+import sqlalchemy as sa
 from fastapi.testclient import TestClient
 from scipy import stats
 from support import LAST_DAY, add, append, run, write_river
@@ -11,6 +14,8 @@ from support import LAST_DAY, add, append, run, write_river
 from gaugecast.core.environment import Environment
 from gaugecast.store.database import open_database
 from gaugecast.store.keys import create_key, revoke_key
+from gaugecast.store.recent import Recent
+from gaugecast.store.schema import forecasts
 from service.api.app import create_app
 from service.processes import listen
 
@@ -139,6 +144,10 @@ def test_networks_and_runs_report_their_state(api):
         (f"{GAUGE}/forecast?horizon=8", 422, "1 to 7"),
         (f"{GAUGE}/forecast?depth=1", 422, "no depths"),
         (f"{GAUGE}/forecast?level=90", 422, "level"),
+        (f"{GAUGE}/forecast?level=nan", 422, "query.level"),
+        (f"{GAUGE}/forecast?horizon=1&horizon=x", 422, "query.horizon.1"),
+        (f"{GAUGE}/forecast?version=0", 422, "query.version"),
+        (f"{RIVER}/stations/2/forecast?station_id=002", 404, "no station '2'"),
         (f"{RIVER}/stations?bbox=1,2,3", 422, "west,south,east,north"),
         (f"{RIVER}/point?lat=nan&lon=0", 422, "lat"),
         (f"{RIVER}/point?lat=53&lon=-7&end=1999-01-01", 422, "covers"),
@@ -223,6 +232,74 @@ def test_a_reply_is_reused_by_its_etag_until_something_is_published(writer, engi
     assert writer.get(f"{GAUGE}/forecast", headers=known).status_code == 304
     run(engine)
     assert writer.get(f"{GAUGE}/forecast", headers=known).json()["reference_date"] == "2021-06-30"
+
+
+def test_requests_that_wait_together_share_queries_and_each_get_their_own_reply(api):
+    choices = (
+        "",
+        "model=persistence&horizon=3&horizon=1",
+        "reference_date=2021-06-29",
+        "model=oracle",
+    )
+    queries = [
+        f"stations/{station}/forecast?level=0.8{n}&{choice}"
+        for n, station in enumerate(("001", "002", "005", "002", "dry/1", "nobody"))
+        for choice in choices
+    ]
+
+    async def together(queries):
+        transport = httpx.ASGITransport(api.app)
+        async with httpx.AsyncClient(transport=transport, base_url=f"http://test{RIVER}") as client:
+            return await asyncio.gather(*map(client.get, queries))
+
+    for query, reply in zip(queries, asyncio.run(together(queries)), strict=True):
+        # With its skill, a reply is read alone and nothing comes from memory.
+        alone = api.get(f"{RIVER}/{query}&skill=true")
+        assert reply.status_code == alone.status_code
+        assert reply.json() | {"skill": None} == alone.json() | {"skill": None}
+
+    statements = []
+    sa.event.listen(
+        api.app.state.engine, "before_cursor_execute", lambda *told: statements.append(told[2])
+    )
+    replies = asyncio.run(
+        together([f"stations/00{n % 5 + 1}/forecast?level=0.7{n}" for n in range(30)])
+    )
+    assert all(reply.is_success for reply in replies) and 0 < len(statements) < 15
+
+
+def test_a_station_keeps_its_own_losses_and_the_networks(writer, engine):
+    run(engine)
+    losses = [
+        {"code": "reading_absent", "message": str(n), "station_id": station}
+        for n, station in enumerate(("002", None, "001", "002"))
+    ]
+    with engine.begin() as connection:
+        connection.execute(forecasts.update().values(losses=losses))
+    assert writer.get(f"{GAUGE}/forecast").json()["losses"] == [losses[0], losses[1], losses[3]]
+
+
+def test_the_first_request_after_its_connections_were_cut_is_answered(writer, engine):
+    run(engine)
+    api = TestClient(create_app(engine, Environment(read_needs_key=True)), headers=writer.headers)
+    before = api.get(f"{GAUGE}/forecast").raise_for_status().json()
+    with engine.begin() as connection:
+        connection.exec_driver_sql(
+            "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity "
+            "WHERE datname = current_database() AND pid <> pg_backend_pid()"
+        )
+    assert api.get(f"{GAUGE}/forecast?level=0.9").json() == before
+
+
+def test_what_is_kept_in_memory_is_bounded_and_the_longest_unused_goes_first():
+    recent = Recent(10)
+    for key in "aab":
+        recent.keep(key, key, 4)
+    recent.get("a")
+    recent.keep("c", "c", 4)
+    assert [recent.get(key) for key in "abc"] == ["a", None, "c"]
+    recent.keep("d", "d", 99)
+    assert [recent.get(key) for key in "acd"] == [None, None, "d"]
 
 
 def test_replies_are_not_held_back_for_an_acknowledgement():
