@@ -17,11 +17,11 @@ from gaugecast.core.variables import Variable
 from gaugecast.errors import NotFoundError
 from gaugecast.store.database import driver
 from gaugecast.store.networks import Network, network_by_id
+from gaugecast.store.recent import Recent
 from gaugecast.store.runs import Run, published_run
 from gaugecast.store.schema import forecasts, sensor_forecasts
 
-_STATES_KEPT = 4
-_states: dict[tuple[int, datetime], State] = {}
+_states: Recent[tuple[int, datetime], State] = Recent(16 * 2**20)
 _SENSORS = (
     sa.select(
         *sensor_forecasts.c["station_id", "depth_m"],
@@ -272,9 +272,8 @@ def read_state(connection: sa.Connection, forecast: Published) -> State:
         stored = connection.scalar(
             sa.select(forecasts.c.state).where(forecasts.c.id == forecast.id)
         )
-        state = _states[key] = unpacked(stored) if stored else {}
-        for old in list(_states)[:-_STATES_KEPT]:
-            _states.pop(old, None)
+        state = unpacked(stored) if stored else {}
+        _states.keep(key, state, sum(array.nbytes + 1000 for array in state.values()) + 1000)
     return state
 
 

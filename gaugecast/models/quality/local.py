@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import nnls
 
 from gaugecast.core.arrays import Array, Rows
 
@@ -48,6 +47,8 @@ def _shapes(lag: NDArray[Any]) -> Array:
 
 def fit_local(departures: Array, usual_variance: float) -> Local:
     """From `departures` (n, T) from each station's level in successive months, NaN where unmeasured."""
+    from scipy.optimize import nnls  # The API needs only the rest of this module.
+
     squares = np.nansum(departures**2, axis=1) + _PRIOR_MONTHS * usual_variance
     variances = squares / (np.isfinite(departures).sum(axis=1) + _PRIOR_MONTHS)
     scaled = departures / np.sqrt(variances)[:, None]
