@@ -2,16 +2,21 @@
 
 import asyncio
 import gc
+import os
 import signal
 import socket
+import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import uvicorn
 
-from gaugecast.core.environment import Environment
-from gaugecast.errors import InputError
-from gaugecast.store.database import Database
+from gaugecast.core.environment import Environment, read_environment
+from gaugecast.errors import GaugecastError, InputError
+from gaugecast.store.database import Database, open_database
+from service.api_workers import keep_api_worker
+from service.memory import return_free_memory, use_one_heap
 from workers.logs import start_logging
 
 
@@ -41,10 +46,17 @@ def run_parts(
     listener: socket.socket | None = None,
     scheduler: bool = False,
     worker: bool = False,
+    api_workers: int = 1,
 ) -> None:
-    """Serve the API on `listener`, if one is given, beside the other parts asked for."""
+    """Serve the API on `listener`, if one is given, beside the other parts asked for. This process
+    is the first of the `api_workers`."""
     start_logging(environment)
-    asyncio.run(_run_parts(database, environment, listener, scheduler, worker))
+    use_one_heap()
+    if listener and not os.environ.get("GAUGECAST_PUBLIC_URL"):
+        os.environ["GAUGECAST_PUBLIC_URL"] = address(
+            listener
+        )  # The link in this process's messages.
+    asyncio.run(_run_parts(database, environment, listener, scheduler, worker, api_workers))
 
 
 class _Server(uvicorn.Server):
@@ -59,12 +71,13 @@ async def _run_parts(
     listener: socket.socket | None,
     scheduler: bool,
     worker: bool,
+    api_workers: int,
 ) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     async with asyncio.TaskGroup() as group:
-        server, background = None, []
+        server, background = None, [group.create_task(return_free_memory())]
         if listener:
             from service.api.app import create_app
 
@@ -74,6 +87,10 @@ async def _run_parts(
             )
             server = _Server(config)
             group.create_task(server.serve([listener]))
+            background += [
+                group.create_task(keep_api_worker(listener, environment))
+                for _ in range(api_workers - 1)
+            ]
         if scheduler:
             from service.scheduler import schedule
 
@@ -83,9 +100,32 @@ async def _run_parts(
 
             background.append(group.create_task(work(database, environment)))
         # What is imported lasts for ever, and searching it for garbage stalls a request for 150 ms.
+        gc.collect()
         gc.freeze()
         await stop.wait()
         if server:
             server.should_exit = True
         for task in background:
             task.cancel()
+
+
+def _serve_for_parent(descriptor: int) -> None:
+    """As one of `service.api_workers`."""
+
+    def stop_with_parent() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    # Until `run_parts` listens for it, the signal must still let this process leave the database.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    threading.Thread(target=stop_with_parent, daemon=True).start()
+    try:
+        environment = read_environment()
+        with socket.socket(fileno=descriptor) as listener, open_database(environment) as database:
+            run_parts(database, environment, listener=listener)
+    except GaugecastError as error:
+        sys.exit(f"Error: {error}")
+
+
+if __name__ == "__main__":
+    _serve_for_parent(int(sys.argv[1]))

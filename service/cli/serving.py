@@ -20,17 +20,31 @@ def serve(
     api: Annotated[bool, typer.Option(help="Answer HTTP requests.")] = True,
     scheduler: Annotated[bool, typer.Option(help="Queue the runs that are due.")] = True,
     worker: Annotated[bool, typer.Option(help="Carry out queued jobs.")] = True,
+    api_workers: Annotated[
+        int, typer.Option(min=1, max=64, help="Processes that answer HTTP; at most one a core.")
+    ] = 1,
 ) -> None:
     """Run the API, the scheduler and a worker."""
     from gaugecast.core.environment import read_environment
+    from service.api_workers import check_connections
     from service.processes import address, listen, run_parts
 
     if not (api or scheduler or worker):
         raise InputError("Every part is left out. Keep one of --api, --scheduler and --worker.")
+    if api_workers > 1 and not api:
+        raise InputError("--api-workers needs the API. Leave out either it or --no-api.")
     listener = listen(host, port) if api else None
     with database() as opened:
+        check_connections(opened, api_workers)
         say(f"Serving on {address(listener)}" if listener else f"Started as process {os.getpid()}")
-        run_parts(opened, read_environment(), listener=listener, scheduler=scheduler, worker=worker)
+        run_parts(
+            opened,
+            read_environment(),
+            listener=listener,
+            scheduler=scheduler,
+            worker=worker,
+            api_workers=api_workers,
+        )
 
 
 @commands.command()
