@@ -21,6 +21,7 @@ from gaugecast.core.environment import Environment
 from gaugecast.store.database import Database, open_database
 
 GAUGECAST = str(Path(sys.executable).with_name("gaugecast"))
+API_ALONE = ("--no-worker", "--no-scheduler")
 
 
 class Cost(NamedTuple):
@@ -29,8 +30,14 @@ class Cost(NamedTuple):
     result: Any = None
 
 
+def megabytes(pid: int | str, field: str) -> float:
+    """VmRSS is a process's resident memory, and RssAnon the part that is not its libraries' files."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(re.findall(rf"{field}:\s*(\d+)", status)[0]) / 1024
+
+
 def peak_megabytes(pid: int | str = "self") -> float:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1024
+    return megabytes(pid, "VmHWM")
 
 
 def fastest(work: Callable[[], object], repeats: int = 3) -> float:
@@ -74,6 +81,9 @@ def new_home() -> Iterator[tuple[Path, Database]]:
     with tempfile.TemporaryDirectory() as home:
         os.environ.pop("GAUGECAST_DATABASE_URL", None)
         os.environ["GAUGECAST_HOME"] = home
+        os.environ["GAUGECAST_REFORECAST"] = (
+            "false"  # They would take the cores from what is timed.
+        )
         try:
             with open_database(Environment()) as database:
                 yield Path(home), database
@@ -104,14 +114,16 @@ class Server(NamedTuple):
 
 
 @contextmanager
-def served() -> Iterator[Server]:
+def served(*options: object) -> Iterator[Server]:
+    """By default the API alone."""
+    options = options or API_ALONE
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     client, began = (
         httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60),
         time.perf_counter(),
     )
-    with running("serve", "--port", port, "--no-worker", "--no-scheduler") as process, client:
+    with running("serve", "--port", port, *options) as process, client:
         while process.poll() is None:
             with suppress(httpx.TransportError):
                 client.get("/readyz").raise_for_status()

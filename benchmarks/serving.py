@@ -1,11 +1,18 @@
 """The speed of the API. The load comes from this process, over loopback, on the same cores."""
 
 import asyncio
+import math
 import re
 import subprocess
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from itertools import count
+from operator import gt
+from pathlib import Path
+from typing import Any
 
 import httpx
 import numpy as np
@@ -14,9 +21,18 @@ import psycopg
 
 from benchmarks import rig
 from benchmarks.common import DATA, show
-from benchmarks.nights import GERMANY
+from benchmarks.every_route import PAGES, ask_everything
+from benchmarks.nights import GERMANY, written
+from gaugecast.models.kinds import KIND_NAMES, kind_named
+from gaugecast.models.river.simulated import simulated_river
 
 _CONNECTIONS = 32
+_DAY = date(2020, 6, 1)
+# What a reply costs does not depend on the model that made its numbers.
+_ONE_CHEAP_MODEL = 'models = ["persistence"]\n'
+_ROUNDS, _ROUND_SECONDS = 3, 3
+_REAL = ("lake/fcre", "river/ireland_opw_east", "flood/uk", "runoff/norway", "quality/thames")
+_levels = count()
 # Copies of run 1 stand for the 364 nights before it.
 _A_YEAR = """
 INSERT INTO runs (network_id, reference_date, version, trigger, status, finished_at, default_model)
@@ -34,14 +50,20 @@ ANALYZE
 
 
 async def _load(
-    port: int, path: Callable[[int], str], going: Callable[[float], bool]
+    port: int,
+    path: Callable[[int], str],
+    going: Callable[[float], bool],
+    *,
+    most: float = math.inf,
+    headers: str = "",
 ) -> dict[str, float]:
+    """While it is `going`, given the seconds so far, and for `most` requests."""
     numbers, waits, errors, began = count(), [], [], time.perf_counter()
 
     async def connection() -> None:
         reader, writer = await asyncio.open_connection("127.0.0.1", port)
-        while going((sent := time.perf_counter()) - began):
-            writer.write(f"GET {path(next(numbers))} HTTP/1.1\r\nHost: x\r\n\r\n".encode())
+        while going((sent := time.perf_counter()) - began) and (n := next(numbers)) < most:
+            writer.write(f"GET {path(n)} HTTP/1.1\r\nHost: x\r\n{headers}\r\n".encode())
             head = await reader.readuntil(b"\r\n\r\n")
             await reader.readexactly(int(re.findall(rb"content-length: (\d+)", head)[0]))
             waits.append(time.perf_counter() - sent)
@@ -89,7 +111,6 @@ def under_load() -> None:
             paths = {
                 "empty route": lambda n: "/healthz",
                 "station": station,
-                "station, never the same query": lambda n: f"{station(n)}?level=0.9{n}",
             }
             rows = {
                 name: asyncio.run(_load(server.port, path, lambda seconds: seconds < 20))
@@ -110,6 +131,138 @@ def under_load() -> None:
             f"\n--help takes {help_seconds:.2f} s. The API is ready in {server.ready_seconds:.1f} s and "
             f"peaks at {peak:.0f} MB. The database holds {rig.stored_megabytes(database):.0f} MB."
         )
+
+
+def _publish(kind: str, folder: Path, name: str, *date_option: object) -> None:
+    rig.command("add", kind, folder, "--name", name)
+    rig.command("run", name, *date_option)
+
+
+def _with_settings(source: Path, folder: Path, settings: str) -> Path:
+    """The files of `source`, with `settings` before any of its own."""
+    folder.mkdir()
+    for path in source.iterdir():
+        if path.name == "network.toml":
+            settings += re.sub(r"(?m)^models *=.*", "", path.read_text())
+        else:
+            (folder / path.name).symlink_to(path)
+    (folder / "network.toml").write_text(settings)
+    return folder
+
+
+def _never_the_same(server: rig.Server, name: str) -> tuple[Callable[[int], str], int]:
+    """Paths of the stations in turn, each with a level that was never asked for, and their count."""
+    base = f"/v1/networks/{name}"
+    ids = [row["station_id"] for row in server.client.get(f"{base}/forecast").json()["forecasts"]]
+
+    def path(n: int) -> str:
+        return f"{base}/stations/{ids[n % len(ids)]}/forecast?level=0.9{next(_levels):09d}"
+
+    return path, len(ids)
+
+
+def _beside_healthz(server: rig.Server, path: Callable[[int], str], **how: Any) -> dict[str, float]:
+    """The two take turns, so that a slow spell of the machine falls on both."""
+    rounds = []
+    for _ in range(1 if "most" in how else _ROUNDS):
+        empty = asyncio.run(_load(server.port, lambda _: "/healthz", lambda s: s < _ROUND_SECONDS))
+        seconds = math.inf if "most" in how else _ROUND_SECONDS
+        found = asyncio.run(_load(server.port, path, partial(gt, seconds), **how))
+        rate = empty["requests a second"]
+        rounds.append(
+            found
+            | {"/healthz a second": rate, "% of /healthz": 100 * found["requests a second"] / rate}
+        )
+    table = pd.DataFrame(rounds)
+    return {**table.median(), "errors": float(table["errors"].sum())}
+
+
+def uncached() -> None:
+    """Germany, and simulated rivers of ten times its gauges and of 10,000."""
+    rows = {}
+    for gauges in (None, 4600, 10_000):
+        with rig.new_home() as (home, _):
+            if gauges:
+                frames = simulated_river(gauges=gauges, days=60, last_day=_DAY)
+                folder = written(home / "river", frames, _ONE_CHEAP_MODEL)
+            else:
+                folder = _with_settings(GERMANY, home / "river", _ONE_CHEAP_MODEL)
+            _publish("river", folder, "river", "--date", _DAY - timedelta(1))
+            with rig.served() as server:
+                path, stations = _never_the_same(server, "river")
+                label = f"{gauges:,} simulated gauges" if gauges else "Germany"
+                found = {"never the same query": _beside_healthz(server, path)}
+                if not gauges:
+                    packed = "Accept-Encoding: gzip\r\n"
+                    found["the same, compressed"] = _beside_healthz(server, path, headers=packed)
+                rig.command("run", "river", "--date", _DAY)
+                found["each station once, after a new run"] = _beside_healthz(
+                    server, path, most=stations
+                )
+                memory = {"MB at the end": rig.megabytes(server.pid, "VmRSS")}
+                rows |= {(label, asked): row | memory for asked, row in found.items()}
+    table = pd.DataFrame(rows).T.rename_axis(["network", "asked"])
+    show(f"A station's forecast that no cache holds, {_CONNECTIONS} connections", table, 0)
+
+
+def api_workers() -> None:
+    """The load and Postgres need a core too, so two processes gain fully only on three or more."""
+    rows = {}
+    with rig.new_home() as (home, _):
+        frames = simulated_river(gauges=460, days=60, last_day=_DAY)
+        _publish(
+            "river", written(home / "river", frames, _ONE_CHEAP_MODEL), "river", "--date", _DAY
+        )
+        for processes in (1, 2):
+            with rig.served(*rig.API_ALONE, "--api-workers", processes) as server:
+                time.sleep(2 * server.ready_seconds * (processes > 1))  # The others start later.
+                rows[processes] = _beside_healthz(server, _never_the_same(server, "river")[0])
+    table = pd.DataFrame(rows).T.rename_axis("API processes")
+    show("460 simulated gauges, never the same query", table, 0)
+
+
+def memory() -> None:
+    """The demo's simulated networks, each with its default model."""
+    last_day = datetime.now(UTC).date() - timedelta(1)
+    with rig.new_home() as (home, _):
+        for kind in map(kind_named, KIND_NAMES):
+            (demo := home / f"demo-{kind.name}").mkdir()
+            kind.write_demo(demo, last_day=last_day)
+            folder = _with_settings(demo, home / kind.name, f'models = ["{kind.models[0]}"]\n')
+            _publish(kind.name, folder, kind.name)
+        show("MB after serving the demo's five kinds", memory_after_serving(), 0)
+
+
+def memory_on_real_networks() -> None:
+    with rig.new_home() as (home, _):
+        for kind, source in (each.split("/") for each in _REAL):
+            # The API reads a lake's stored numbers and no state, so its model makes no difference.
+            model = "persistence" if kind == "lake" else kind_named(kind).models[0]
+            folder = _with_settings(DATA / kind / source, home / kind, f'models = ["{model}"]\n')
+            _publish(kind, folder, kind)
+        show(f"MB after serving {', '.join(_REAL)}", memory_after_serving(), 0)
+
+
+def memory_after_serving() -> pd.DataFrame:
+    """Of networks that are named for their kinds, asked all at once. Each step adds to the last."""
+    rows = {}
+    for label, options in {"API alone": rig.API_ALONE, "serve": ("--worker",)}.items():
+        with rig.served(*options) as server, ThreadPoolExecutor(len(KIND_NAMES)) as pool:
+            for page in PAGES:
+                server.client.get(page).raise_for_status()
+            for step, files in {"every route": False, "and every file format": True}.items():
+                list(pool.map(partial(ask_everything, server.client, files=files), KIND_NAMES))
+                rows[label, step] = _memory(server.pid)
+            path = _never_the_same(server, "river")[0]
+            asyncio.run(_load(server.port, path, lambda _: True, most=5000))
+            rows[label, "and a full cache"] = _memory(server.pid)
+    return pd.DataFrame(rows).T.rename_axis(["process", "after"])
+
+
+def _memory(pid: int) -> dict[str, float]:
+    time.sleep(3)  # Freed memory goes back every two seconds.
+    fields = {"resident": "VmRSS", "without libraries' files": "RssAnon", "peak": "VmHWM"}
+    return {name: rig.megabytes(pid, field) for name, field in fields.items()}
 
 
 def ungauged_flood() -> None:
