@@ -4,11 +4,11 @@ A reply is served again only while no network has changed, and each request sees
 was no earlier than its arrival. Requests that arrive together share that one look.
 """
 
-import gzip
 import hashlib
 import random
 import re
 import time
+import zlib
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -57,6 +57,13 @@ class _Reply(NamedTuple):
     body: bytes
     packed: bool
     until: float
+
+
+def _gzipped(body: bytes) -> bytes:
+    """With tables no larger than the body needs: for a small one, making them is most of the work."""
+    bits = min(len(body).bit_length() + 1, zlib.MAX_WBITS)
+    packer = zlib.compressobj(3, wbits=16 + bits, memLevel=bits - 7)
+    return packer.compress(body) + packer.flush()
 
 
 class Caching:
@@ -115,7 +122,7 @@ class Caching:
         ]
         headers += [(b"etag", etag), (b"cache-control", b"no-cache"), (b"vary", b"Accept-Encoding")]
         if packed := pack and len(body) > _COMPRESSED_FROM:
-            body = gzip.compress(body, 3, mtime=0)
+            body = _gzipped(body)
         return _Reply(
             headers, etag, body, packed, time.monotonic() + _SECONDS * random.uniform(0.5, 1)
         )
