@@ -179,7 +179,7 @@ def _beside_healthz(server: rig.Server, path: Callable[[int], str], **how: Any) 
 
 def uncached() -> None:
     """Germany, and simulated rivers of ten times its gauges and of 10,000."""
-    rows = {}
+    rows: dict[tuple[str, str], dict[str, float]] = {}
     for gauges in (None, 4600, 10_000):
         with rig.new_home() as (home, _):
             if gauges:

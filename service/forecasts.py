@@ -13,9 +13,9 @@ from gaugecast.core.variables import Variable
 from gaugecast.errors import InputError, NotFoundError
 from gaugecast.models.registry import model_named
 from gaugecast.store.forecasts import (
-    AtStation,
     Published,
     Sensors,
+    Stored,
     read_at_stations,
     read_sensors,
     read_state,
@@ -61,7 +61,7 @@ def station_sensors(
 
 def _at_station(
     connection: sa.Connection, network: Network, forecast: Published, station_id: str
-) -> AtStation:
+) -> Stored:
     if stored := read_at_stations(connection, forecast, [station_id]).get(station_id):
         return stored
     raise _no_forecast(connection, network, forecast, station_id)
@@ -93,28 +93,27 @@ def forecast_table(
             raise _no_forecast(connection, network, forecast, station_id)
         return _of_outlook(outlook, issued(network, forecast, now, station_id or ""))
     if station_id is None:
-        return daily_table(network, forecast, now, read_sensors(connection, forecast))
+        return daily_table(network, forecast, now, Stored(read_sensors(connection, forecast), None))
     stored = _at_station(connection, network, forecast, station_id)
-    return daily_table(network, forecast, now, *stored, station_id)
+    return daily_table(network, forecast, now, stored, station_id)
 
 
 def daily_table(
     network: Network,
     forecast: Published,
     now: datetime,
-    sensors: Sensors,
-    floods: list[dict[str, Any]] | None = None,
+    stored: Stored,
     station_id: str = "",
 ) -> ForecastTable:
     """From what is stored of one station, or of all."""
     first = forecast.run.reference_date.toordinal() + 1
     return ForecastTable(
-        sensors,
+        stored.sensors,
         [*map(date.fromordinal, range(first, first + forecast.horizons))],
         issued(network, forecast, now, station_id),
         forecast.variable,
         default=forecast.variable.name == network.variable().name,
-        floods=floods,
+        floods=stored.floods,
     )
 
 

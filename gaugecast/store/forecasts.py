@@ -61,8 +61,8 @@ class Sensors:
     distribution: Distribution
 
 
-class AtStation(NamedTuple):
-    """One station's sensors, and its chances of floods where those are known."""
+class Stored(NamedTuple):
+    """A forecast's numbers. Those of a single station come with its chances of floods, if known."""
 
     sensors: Sensors
     floods: list[dict[str, Any]] | None
@@ -213,15 +213,14 @@ def read_sensors(
 
 def read_at_stations(
     connection: sa.Connection, forecast: Published, station_ids: Sequence[str]
-) -> dict[str, AtStation]:
+) -> dict[str, Stored]:
     """Of those among `station_ids` that have a forecast, in one query."""
     asked = {"forecast_id": forecast.id, "station_ids": list(station_ids)}
     rows = defaultdict(list)
     for row in connection.execute(_AT_STATIONS, asked).all():
         rows[row[0]].append(row)
     return {
-        station_id: AtStation(_sensors(forecast, own), own[0][5])
-        for station_id, own in rows.items()
+        station_id: Stored(_sensors(forecast, own), own[0][5]) for station_id, own in rows.items()
     }
 
 

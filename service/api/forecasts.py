@@ -93,7 +93,7 @@ async def get_station_forecast(
     asked, now = Asked(level, depth or (), horizon or ()), datetime.now(UTC)
     plain = format == "json" and not skill
     if plain and (found := await request.app.state.stations.read(choice, station_id)):
-        table = forecasts.daily_table(found.network, found.forecast, now, *found.stored, station_id)
+        table = forecasts.daily_table(found.network, found.forecast, now, found.stored, station_id)
         return _json(forecasts.station_forecast(table, asked))
 
     def in_full(connection: sa.Connection) -> Response:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from gaugecast.core.kind import DailyKind
-from gaugecast.store.forecasts import AtStation, Published, find_forecast, read_at_stations
+from gaugecast.store.forecasts import Published, Stored, find_forecast, read_at_stations
 from gaugecast.store.networks import Network, network_named
 from gaugecast.store.recent import Recent
 from service.api.batches import Batches
@@ -42,7 +42,7 @@ class Choice(NamedTuple):
 class Found(NamedTuple):
     network: Network
     forecast: Published
-    stored: AtStation
+    stored: Stored
 
 
 class _Header:
