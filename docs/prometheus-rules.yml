@@ -33,6 +33,10 @@ groups:
         expr: gaugecast_alerts_unsent > 0
         for: 15m
         annotations: {summary: "Alerts of {{ $labels.network }} have not been delivered"}
+      - alert: MessagesFailing
+        expr: gaugecast_recipients_failing > 0
+        for: 15m
+        annotations: {summary: "An address of {{ $labels.network }} gets no mail or chat messages"}
       - alert: NoWorker
         expr: gaugecast_workers == 0
         for: 5m

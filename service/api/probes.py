@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from gaugecast.core.losses import LOSS_CODES
 from gaugecast.store.migrate import current_revision, revisions
 from gaugecast.store.networks import all_networks
+from gaugecast.store.recipients import list_recipients
 from gaugecast.store.schema import alerts, runs
 from service import views
 from service.api.parameters import Connection
@@ -30,6 +31,7 @@ _METRICS = {
     "runs": "Stored runs by status",
     "source_failing": "1 if the source's last pull failed",
     "alerts_unsent": "Alerts that the webhook has refused so far",
+    "recipients_failing": "Addresses of mail or chat that fail, and their variables that are unset",
     "queue_depth": "Jobs waiting or running",
     "workers": "Workers that were heard from in the last two minutes",
 }
@@ -117,5 +119,7 @@ def _samples(connection: sa.Connection) -> Iterator[tuple[str, dict[str, str], f
             alerts.c.network_id == network.id, alerts.c.error.is_not(None)
         )
         yield "alerts_unsent", own, connection.scalar(unsent)
+        recipients = list_recipients(connection, network)
+        yield "recipients_failing", own, sum(bool(each.error) for each in recipients)
     yield from (("queue_depth", {"task": task}, depth.get(task, 0)) for task in TASKS)
     yield "workers", {}, live_workers(connection)

@@ -13,6 +13,7 @@ from gaugecast.models.registry import check_models
 from gaugecast.night.thresholds import PATHS, Threshold
 from gaugecast.store import alerts
 from gaugecast.store.inputs import check_station
+from gaugecast.store.recipients import list_recipients
 from gaugecast.store.runs import published_run
 from service import forecasts, reforecasts, replies, risks, views
 from service.api.parameters import (
@@ -145,6 +146,9 @@ def list_alerts(
     return replies.Alerts(
         **dict(risks.alert_state(connection, network, now, only)),
         items=[replies.Alert.model_validate(row.body | row._asdict()) for row in rows],
+        recipients=[
+            replies.Recipient(**row._asdict()) for row in list_recipients(connection, network)
+        ],
         total=total,
         next_offset=paging.next_offset(total),
     )

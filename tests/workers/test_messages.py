@@ -17,6 +17,7 @@ from types import SimpleNamespace
 import apprise
 import pytest
 import sqlalchemy as sa
+from fastapi.testclient import TestClient
 from support import (
     BASELINES_ONLY,
     MARKUP,
@@ -41,6 +42,7 @@ from gaugecast.store.alerts import crossing_fields, update_alerts
 from gaugecast.store.backup import back_up
 from gaugecast.store.recipients import list_recipients
 from gaugecast.store.sources import note_pull
+from service.api.app import create_app
 from service.cli import app
 from workers import outbox
 from workers.messages import courier, faults
@@ -421,6 +423,11 @@ def test_faults_of_addresses_are_shown_and_their_secrets_are_not(
     status = CliRunner().invoke(app, ["status"]).output
     assert "address 1 of GAUGECAST_NOTIFY: Apprise does not understand" in status
     assert "(ntfy): The server refused the connection" in status
+    api = TestClient(create_app(river))
+    reply = api.get("/v1/networks/river/alerts")
+    assert [each["attempts"] for each in reply.json()["recipients"]] == [1, 1]
+    assert 'gaugecast_recipients_failing{network="river"} 2' in api.get("/metrics").text
+    assert "hush" not in reply.text
     back_up(river, tmp_path / "backup.zip")
     with zipfile.ZipFile(tmp_path / "backup.zip") as backup:
         stored = str([backup.read(name) for name in backup.namelist()])
