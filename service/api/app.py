@@ -10,8 +10,10 @@ from starlette.middleware.gzip import GZipMiddleware
 from gaugecast import __version__
 from gaugecast.core.environment import Environment, read_environment
 from service.api import (
+    attention,
     floods,
     forecasts,
+    models,
     networks,
     observations,
     pages,
@@ -45,7 +47,8 @@ def create_app(engine: sa.Engine, environment: Environment | None = None) -> Fas
     app.state.turns = asyncio.Semaphore(_REQUESTS_AT_A_TIME)
     app.state.stations = StationReader(engine)
     app.include_router(forecasts.busiest, prefix="/v1", responses=PROBLEMS)
-    for module in (networks, forecasts, observations, risks, floods, runoff, quality, runs):
+    of_kinds = (floods, runoff, quality)
+    for module in (networks, attention, forecasts, observations, risks, *of_kinds, runs, models):
         app.include_router(module.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(probes.router)
     pages.add_pages(app)
