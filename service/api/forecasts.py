@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from gaugecast.night.config import Export
 from gaugecast.store.forecasts import read_usual
-from service import forecasts, replies, risks
+from service import forecasts, reforecasts, replies, risks
 from service.api.parameters import (
     Connection,
     Latitude,
@@ -113,6 +113,9 @@ async def get_station_forecast(
                 station_id,
             )
             reply.skill = risks.skill_rows(connection, network, *about)
+            reply.reforecast_skill = reforecasts.station_skill(
+                connection, network, reply.variable, reply.model, station_id
+            )
         return _json(reply)
 
     return await with_connection(request, in_full)

@@ -21,6 +21,7 @@ def status() -> None:
     """Show each network's data, forecast and latest run, and the queue."""
     from gaugecast.store.networks import all_networks
     from gaugecast.store.recipients import list_recipients
+    from service.reforecasts import progress_lines
     from service.views import network_summary
     from workers.queue import queue_depth
 
@@ -29,6 +30,7 @@ def status() -> None:
         registered = all_networks(connection)
         networks = [network_summary(connection, each, now) for each in registered]
         recipients = {each.name: list_recipients(connection, each) for each in registered}
+        reforecasting = [line for each in registered for line in progress_lines(connection, each)]
         waiting = queue_depth(connection)
     if not networks:
         print("There are no networks. Register one with `gaugecast add`, or try `gaugecast demo`.")
@@ -68,7 +70,7 @@ def status() -> None:
     ]
     print_table(("network", "kind", "stations", "newest reading", "forecast", "latest run"), rows)
     jobs = ", ".join(f"{count} {task}" for task, count in waiting.items()) or "none"
-    print(f"Jobs waiting or running: {jobs}", *troubles, sep="\n")
+    print(f"Jobs waiting or running: {jobs}", *troubles, *reforecasting, sep="\n")
 
 
 class Part(StrEnum):

@@ -131,6 +131,8 @@ def test_it_is_apart_from_live_scores_and_raises_no_alerts(engine, get, river):
     assert not record["warnings"]
     sql(engine, "UPDATE forecasts SET weather_issued_at = now()")
     assert "19 of 19 reforecasts had none" in get(f"{RIVER}/reforecasts")["warnings"][0]
+    beside = get(f"{GAUGE}/forecast", skill=True)["reforecast_skill"]
+    assert [row["cases"] for row in beside["items"][:2]] == [19, 18]
 
 
 def test_later_nights_score_it_and_keep_days_bounds_it(engine, get, river, tmp_path):
