@@ -9,7 +9,6 @@ from itertools import islice
 from typing import Any
 
 import pyarrow as pa
-from pyarrow import parquet
 
 from gaugecast.ingest.files.blocks import TWO_COLUMNS, Score, sheet_in
 from gaugecast.ingest.files.grids import HEADER_WITHIN, Text, Worksheet
@@ -39,6 +38,9 @@ def read_sheet(
 
 
 def _parquet(name: str, content: bytes, most: int) -> Sheet:
+    # It brings Arrow's cloud file systems, which the API would hold for nothing.
+    from pyarrow import parquet
+
     file = parquet.ParquetFile(pa.BufferReader(content))
     about = file.metadata
     check_limit(name, about.num_rows, MOST_ROWS, "rows")
