@@ -18,6 +18,10 @@ PARTS = {
     "backtest-year": backtests.national_year,
     "backtest-gauge": backtests.single_gauges,
     "api": serving.under_load,
+    "api-uncached": serving.uncached,
+    "api-workers": serving.api_workers,
+    "api-memory": serving.memory,
+    "api-memory-real": serving.memory_on_real_networks,
     "ungauged-flood": serving.ungauged_flood,
 }
 
