@@ -159,6 +159,13 @@ def _versions(
     return {row.origin: row.body for row in rows}
 
 
+def read_document(
+    connection: sa.Connection, network: Network, name: str, last_load_id: int | None = None
+) -> Any:
+    """The newest version, or None."""
+    return next(reversed(_versions(connection, network, name, last_load_id).values()), None)
+
+
 def read_listing(
     connection: sa.Connection, network: Network, table: Table, last_load_id: int | None = None
 ) -> pd.DataFrame:
@@ -239,8 +246,8 @@ def read_inputs(
             listed = rows["station_id"].isin(list(stations["station_id"]))
             frames[table.name] = rows if listed.all() else rows[listed].reset_index(drop=True)
     found = {
-        name: list(versions.values())[-1]
+        name: document
         for name in network.kind.documents
-        if (versions := _versions(connection, network, name, last_load_id))
+        if (document := read_document(connection, network, name, last_load_id)) is not None
     }
     return Inputs(tables, frames, found)
