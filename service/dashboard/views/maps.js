@@ -1,8 +1,9 @@
 // Each kind's map, with its list of stations and the forecast of a place that was clicked.
 import { choose, get, link, route } from "../api.js";
-import { addDays, card, caveats, controls, failure, h, interval, notice, number, percent, quantity, soft, table, unit } from "../dom.js";
+import { addDays, card, caveats, controls, failure, h, interval, notice, number, percent, quantity, soft, unit } from "../dom.js";
 import { numberInput, select, slider } from "../inputs.js";
-import { colourScale, map } from "../map.js";
+import { NO_VALUE, colourScale } from "../map/colours.js";
+import { stationSearch } from "../map/search.js";
 import { axis, divider, fan, plot } from "../plots.js";
 import { inUnit, isChance } from "../variables.js";
 import { qualityPlot, returnLevelCards } from "./fitted.js";
@@ -106,30 +107,36 @@ async function quality(network, asked) {
   };
 }
 
+/** The legend of what the colour scale does not explain. */
+function keys(marks, courses) {
+  const has = (kind) => courses.some((each) => each.properties.kind === kind);
+  const key = (kind, text) => h("span", { class: `map-key ${kind}` }, text);
+  return h("div", { class: "legend" },
+    marks.some((mark) => mark.colour === NO_VALUE) && key("none", "No value"),
+    has("reach") && key("reach", "The network's reaches"),
+    has("link") && key("link", "Gauges on one river, joined straight"));
+}
+
 export async function mapTab(network, asked, variable) {
-  const [settings, listed] = await Promise.all([get("v1/map"), get(`${route(network.name)}/stations`, { limit: 10000 })]);
+  const path = route(network.name);
+  // Only a page with a map loads Leaflet.
+  const [{ networkMap }, settings, listed, courses] = await Promise.all([
+    import("../map/map.js"), get("v1/map"), get(`${path}/stations`, { limit: 10000 }), network.kind === "river" ? get(`${path}/courses`) : { features: [] },
+  ]);
   const names = new Map(listed.features.map((feature) => [feature.id, { ...feature.properties, geometry: feature.geometry }]));
   const made = await { lake: daily, river: daily, flood, runoff, quality }[network.kind](network, asked, names, variable);
   const shown = new Set(made.stations.map((station) => station.id));
   const silent = [...names.values()].filter((each) => !shown.has(each.station_id))
-    .map((each) => ({ id: each.station_id, name: labelled(each), geometry: each.geometry, colour: "#aab4bd", text: "no forecast" }));
+    .map((each) => ({ id: each.station_id, name: labelled(each), geometry: each.geometry, colour: NO_VALUE, text: "no forecast" }));
   const stations = [...made.stations, ...silent].map((station) =>
-    ({ ...station, title: `${station.name}: ${station.text}`, href: link(network.name, station.id, made.carried) }));
+    ({ ...station, river: names.get(station.id)?.river, title: `${station.name}: ${station.text}`, href: link(network.name, station.id, made.carried) }));
   const picked = made.ungauged && asked.lat && asked.lon ? [Number(asked.lon), Number(asked.lat)] : null;
   const placed = stations.filter((station) => station.geometry), unplaced = stations.length - placed.length;
   const marks = [...(made.beneath ?? []), ...(network.kind === "runoff" ? placed : placed.toReversed())];
-  const drawn = map(network.name, marks, { tiles: settings.tiles, picked, pick: made.ungauged ? (lon, lat) => choose({ lat, lon }) : null });
-
-  const list = h("div");
-  function search(text) {
-    const hidden = (mark) => mark.id != null && !`${mark.name} ${mark.id}`.toLowerCase().includes(text.toLowerCase());
-    const found = stations.filter((station) => !hidden(station));
-    drawn.fade(hidden);
-    list.replaceChildren(found.length
-      ? table(["Station", made.listed ?? "Median (90% interval)"], found.slice(0, 500).map((station) => [h("a", { href: station.href }, station.name), station.text]))
-      : h("p", {}, "No station matches."));
-  }
-  search("");
+  const drawn = networkMap(network.name, marks, {
+    tiles: settings.tiles, courses: courses.features, picked: picked?.every(Number.isFinite) && picked, pick: made.ungauged && ((lon, lat) => choose({ lat, lon })),
+  });
+  const { box, towns, list } = stationSearch(stations, made.listed ?? "Median (90% interval)", drawn);
   let place = made.ungauged && marks.length > 0 && soft("Click any other place on the map for its forecast.");
   if (picked) {
     const [reply, content] = await made.ungauged(picked[1], picked[0]).catch((error) => [null, failure(error)]);
@@ -137,12 +144,12 @@ export async function mapTab(network, asked, variable) {
     place = card(`Ungauged place at ${picked[1]}, ${picked[0]}`, notice(own), content);
     place.dataset.reveal = true;
   }
-  const searchBox = h("label", {}, "Search", h("input", { type: "search", id: "search", input: (event) => search(event.target.value) }));
   const absent = unplaced > 0 && soft(`Not on the map, for want of coordinates: ${unplaced} of the ${stations.length} stations in the list.`);
+  const credit = settings.tiles ? settings.tiles_attribution : "Base map: Natural Earth. Its lines can be a kilometre or two out.";
   return [
-    caveats(made.reply), controls(made.inputs, searchBox),
+    caveats(made.reply), controls(made.inputs, box), towns,
     marks.length
-      ? h("div", { class: "beside" }, card(null, drawn, made.scale.legend, absent, settings.tiles && soft(settings.tiles_attribution)), card(made.heading, list))
+      ? h("div", { class: "beside" }, card(null, drawn, made.scale.legend, keys(marks, courses.features), made.note, absent, soft(credit)), card(made.heading, list))
       : card(made.heading, list, soft("There is no map, as no station has coordinates. Give latitude and longitude in the stations file.")),
     place,
   ];
