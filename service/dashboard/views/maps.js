@@ -21,6 +21,18 @@ const stationsOf = (rows, colour, text) => rows.map((row) =>
   ({ id: row.station_id, name: labelled(row), geometry: point(row.longitude, row.latitude), colour: colour(row), text: text(row) }));
 const withInterval = (row) => `${number(row.median)} (${interval(row)})`;
 
+/** The colours of a daily map for which no threshold is chosen. */
+function plainColours(network, variable, rows) {
+  if (rows.some((row) => row.anomaly_sds != null)) {
+    const scale = colourScale(network.kind === "lake" ? "warm" : "diverging", -2, 2, "Against normal for the season, in standard deviations", { label: String });
+    return { name: "Anomaly", scale, value: (row) => row.anomaly_sds };
+  }
+  const note = soft("The colours show the forecast itself, and not how unusual it is: this run has no forecast by climatology, which gives the normal. List it under models in network.toml.");
+  return isChance(variable)
+    ? { name: "Forecast", note, scale: colourScale("sequential", 0, 1, "Chance", { label: percent }), value: (row) => row.mean }
+    : { name: "Forecast", note, scale: spanning(rows.map((row) => row.median), variable.label), value: (row) => row.median };
+}
+
 async function daily(network, asked, names, variable) {
   const path = route(network.name), which = { variable: variable.name };
   const [reply, { exceedances }] = await Promise.all([get(`${path}/forecast`, { ...which, horizon: asked.horizon }), get(`${path}/exceedance`, which)]);
@@ -28,17 +40,17 @@ async function daily(network, asked, names, variable) {
   for (const each of exceedances.filter((each) => each.threshold === asked.colour && each.daily.length >= reply.horizon)) {
     chances.set(each.station_id, Math.max(each.daily[reply.horizon - 1], chances.get(each.station_id) ?? 0));
   }
-  const scale = asked.colour ? colourScale("sequential", 0, 1, `Chance of ${asked.colour}`, { label: percent })
-    : colourScale(network.kind === "lake" ? "warm" : "diverging", -2, 2, "Against normal for the season, in standard deviations", { label: String });
-  const value = (row) => (asked.colour ? chances.get(row.station_id) : row.anomaly_sds);
+  const plain = plainColours(network, variable, rows);
+  const { scale, value, note } = asked.colour
+    ? { scale: colourScale("sequential", 0, 1, `Chance of ${asked.colour}`, { label: percent }), value: (row) => chances.get(row.station_id) } : plain;
   const thresholds = [...new Set(exceedances.map((each) => each.threshold))].map((name) => [name, `Chance of ${name}`]);
   return {
-    reply, scale, heading: variable.label, listed: isChance(variable) ? "Chance" : null, carried: { variable: asked.variable },
+    reply, scale, note, heading: variable.label, listed: isChance(variable) ? "Chance" : null, carried: { variable: asked.variable },
     inputs: [
       slider("horizon", reply.horizon, reply.horizons, (days) => `${days} day${days > 1 ? "s" : ""} ahead: ${addDays(reply.reference_date, days)}`),
-      select("Colour by", "colour", [["", "Anomaly"], ...thresholds], asked.colour ?? ""),
+      select("Colour by", "colour", [["", plain.name], ...thresholds], asked.colour ?? ""),
     ],
-    stations: stationsOf(rows.toSorted((a, b) => (value(b) ?? -9) - (value(a) ?? -9)), (row) => scale.colour(value(row)),
+    stations: stationsOf(rows.toSorted((a, b) => (value(b) ?? -Number.MAX_VALUE) - (value(a) ?? -Number.MAX_VALUE)), (row) => scale.colour(value(row)),
       (row) => (isChance(variable) ? percent(row.mean) : withInterval(row)) + (asked.colour ? `, ${percent(value(row)) ?? "unknown"}` : "")),
     ungauged: network.kind === "river" && (async (lat, lon) => {
       const made = await get(`${path}/point`, { ...which, lat, lon, start: addDays(reply.reference_date, -30) });
