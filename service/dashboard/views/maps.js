@@ -104,7 +104,7 @@ async function quality(network, asked) {
   const path = route(network.name), { variable, limit } = asked;
   const [reply, stations] = await Promise.all([get(`${path}/reaches`, { variable, limit }), get(`${path}/forecast`, { variable })]);
   const scale = limit ? colourScale("sequential", 0, 1, `Chance of passing ${limit} ${unit(reply.unit)}`, { label: percent })
-    : spanning(reply.features.map((each) => each.properties.median), quantity(reply));
+    : spanning([...reply.features.map((each) => each.properties), ...stations.forecasts].map((row) => row.median), quantity(reply));
   return {
     reply, scale, heading: `${quantity(reply)}, ${reply.month.slice(0, 7)}`,
     inputs: [select("Variable", "variable", reply.variables, reply.variable), numberInput(`Limit, ${unit(reply.unit)}`, "limit", limit)],
