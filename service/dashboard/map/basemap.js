@@ -40,23 +40,36 @@ function layersAt(level, x, y) {
   return kept.get(key);
 }
 
+/** Adds a line to the path, without the points that could not be seen: stroking those took most of a tile's time. */
+function follow(pen, points, scale, left, top) {
+  const beyond = (x, y) => (x < -2) | ((x > TILE + 2) << 1) | ((y < -2) << 2) | ((y > TILE + 2) << 3);
+  let x = points[0] * scale - left, y = points[1] * scale - top;
+  pen.moveTo(x, y);
+  for (let k = 2; k < points.length; k += 2) {
+    const toX = points[k] * scale - left, toY = points[k + 1] * scale - top;
+    const outside = beyond(x, y) & beyond(toX, toY) & beyond(points[k + 2] * scale - left, points[k + 3] * scale - top);
+    const close = Math.abs(toX - x) + Math.abs(toY - y) < 1.5 && k + 2 < points.length;
+    if (!outside && !close) pen.lineTo((x = toX), (y = toY));
+  }
+}
+
 function paint(canvas, layers, { x, y, z }) {
   const pen = canvas.getContext("2d"), size = 2 ** z, margin = 0.01;
   const near = ({ box }) => box[2] * size > x - margin && box[0] * size < x + 1 + margin && box[3] * size > y - margin && box[1] * size < y + 1 + margin;
-  function trace(layer, colour, width) {
+  function trace(layer, colour, width, fill) {
     pen.beginPath();
     for (const { points } of (layers[layer] ?? []).filter((item) => near(item) && SHOWN[layer](item.rank, z))) {
-      for (let k = 0; k < points.length; k += 2) pen[k ? "lineTo" : "moveTo"]((points[k] * size - x) * TILE, (points[k + 1] * size - y) * TILE);
+      follow(pen, points, size * TILE, x * TILE, y * TILE);
     }
+    if (fill) Object.assign(pen, { fillStyle: fill }).fill("evenodd");
     Object.assign(pen, { strokeStyle: colour, lineWidth: width }).stroke();
   }
   pen.scale(canvas.width / TILE, canvas.height / TILE);
-  Object.assign(pen, { fillStyle: LAND, lineJoin: "round" }).fillRect(0, 0, TILE, TILE);
+  Object.assign(pen, { fillStyle: LAND, lineJoin: "bevel" }).fillRect(0, 0, TILE, TILE);
   trace("provinces", "#d5cfc4", 1);
   trace("rivers", "#8fbbdc", z < 6 ? 1 : 1.8);
-  trace("water", "#8fb0c8", 1.6);
-  Object.assign(pen, { fillStyle: WATER }).fill("evenodd");
-  trace("borders", "#9a8c96", 1.3);
+  trace("water", "#93b3ca", 1, WATER);
+  trace("borders", "#85747f", 1);
 }
 
 /** Fires `tileerror` as a layer of images does. */
