@@ -1,10 +1,11 @@
 // Each kind's map, with its list of stations and the forecast of a place that was clicked.
 import { choose, get, link, route } from "../api.js";
-import { addDays, card, caveats, controls, failure, h, interval, notice, number, percent, quantity, soft, unit } from "../dom.js";
-import { numberInput, select, slider } from "../inputs.js";
+import { addDays, card, caveats, chance, controls, failure, h, interval, notice, number, percent, quantity, soft } from "../dom.js";
+import { amountInput, numberInput, select, slider } from "../inputs.js";
 import { NO_VALUE, colourScale } from "../map/colours.js";
 import { stationSearch } from "../map/search.js";
 import { axis, divider, fan, plot } from "../plots.js";
+import { converted } from "../units.js";
 import { inUnit, isChance } from "../variables.js";
 import { qualityPlot, returnLevelCards } from "./fitted.js";
 
@@ -19,7 +20,7 @@ function spanning(values, title) {
 /** Marks and list rows for a forecast's rows. A station without coordinates has no `geometry`. */
 const stationsOf = (rows, colour, text) => rows.map((row) =>
   ({ id: row.station_id, name: labelled(row), geometry: point(row.longitude, row.latitude), colour: colour(row), text: text(row) }));
-const withInterval = (row) => `${number(row.median)} (${interval(row)})`;
+const withInterval = (row, format = number) => `${format(row.median)} (${interval(row, format)})`;
 
 /** The colours of a daily map for which no threshold is chosen. */
 function plainColours(network, variable, rows) {
@@ -35,7 +36,7 @@ function plainColours(network, variable, rows) {
 
 async function daily(network, asked, names, variable) {
   const path = route(network.name), which = { variable: variable.name };
-  const [reply, { exceedances }] = await Promise.all([get(`${path}/forecast`, { ...which, horizon: asked.horizon }), get(`${path}/exceedance`, which)]);
+  const [reply, { exceedances }] = await Promise.all([get(`${path}/forecast`, { ...which, horizon: asked.horizon }).then(converted), get(`${path}/exceedance`, which)]);
   const rows = reply.forecasts.filter((row) => row.depth_m === reply.forecasts[0].depth_m), chances = new Map();
   for (const each of exceedances.filter((each) => each.threshold === asked.colour && each.daily.length >= reply.horizon)) {
     chances.set(each.station_id, Math.max(each.daily[reply.horizon - 1], chances.get(each.station_id) ?? 0));
@@ -51,9 +52,9 @@ async function daily(network, asked, names, variable) {
       select("Colour by", "colour", [["", plain.name], ...thresholds], asked.colour ?? ""),
     ],
     stations: stationsOf(rows.toSorted((a, b) => (value(b) ?? -Number.MAX_VALUE) - (value(a) ?? -Number.MAX_VALUE)), (row) => scale.colour(value(row)),
-      (row) => (isChance(variable) ? percent(row.mean) : withInterval(row)) + (asked.colour ? `, ${percent(value(row)) ?? "unknown"}` : "")),
+      (row) => (isChance(variable) ? chance(row.mean) : withInterval(row, reply.measure.format)) + (asked.colour ? `, ${chance(value(row)) ?? "unknown"}` : "")),
     ungauged: network.kind === "river" && (async (lat, lon) => {
-      const made = await get(`${path}/point`, { ...which, lat, lon, start: addDays(reply.reference_date, -30) });
+      const made = converted(await get(`${path}/point`, { ...which, lat, lon, start: addDays(reply.reference_date, -30) }), { difference: true });
       const layout = { xaxis: axis(""), yaxis: axis(inUnit(`Departure from its mean ${variable.name}`, variable.unit)), shapes: [divider(reply.reference_date)] };
       return [made, plot(`${variable.title} at the place`, fan(made.forecasts, "valid_date"), layout)];
     }),
@@ -61,10 +62,10 @@ async function daily(network, asked, names, variable) {
 }
 
 async function flood(network, asked) {
-  const path = route(network.name), reply = await get(`${path}/forecast`);
-  const scale = spanning(reply.forecasts.map((row) => row.median), "Median annual maximum, m³/s");
+  const path = route(network.name), reply = await get(`${path}/forecast`).then(converted);
+  const scale = spanning(reply.forecasts.map((row) => row.median), `Median annual maximum, ${reply.unit}`);
   return {
-    reply, scale, heading: "Next annual maximum, m³/s", inputs: [],
+    reply, scale, heading: `Next annual maximum, ${reply.unit}`, inputs: [],
     stations: stationsOf(reply.forecasts, (row) => scale.colour(row.median), withInterval),
     async ungauged(latitude, longitude) {
       const run = await get(`${path}/runs/${reply.run_id}`);
@@ -73,14 +74,14 @@ async function flood(network, asked) {
       const form = controls(names.map((name) => numberInput(name, `d.${name}`, asked[`d.${name}`])));
       if (names.some((name) => !asked[`d.${name}`])) return [null, [h("p", {}, "Give the catchment's descriptors."), form]];
       const descriptors = Object.fromEntries(names.map((name) => [name, Number(asked[`d.${name}`])]));
-      return get(`${path}/return-levels`, {}, { latitude, longitude, descriptors })
+      return get(`${path}/return-levels`, {}, { latitude, longitude, descriptors }).then(converted)
         .then((made) => [made, [form, returnLevelCards(made)]], (error) => [null, [form, failure(error)]]);
     },
   };
 }
 
 async function runoff(network, asked, names) {
-  const path = route(network.name), reply = await get(`${path}/runoff`, { year: asked.year });
+  const path = route(network.name), reply = await get(`${path}/runoff`, { year: asked.year }).then(converted);
   const scale = spanning(reply.features.map((each) => each.properties.mean), quantity(reply));
   const extent = ({ geometry }) => {
     const xs = geometry.coordinates.flat(3).filter((_, k) => k % 2 === 0);
@@ -94,26 +95,27 @@ async function runoff(network, asked, names) {
     stations: reply.features.toSorted((a, b) => extent(b) - extent(a)).map(({ id, geometry, properties }) =>
       ({ id, name: names.get(id)?.name || id, geometry, colour: scale.colour(properties.mean), text: withInterval(properties) })),
     async ungauged(lat, lon) {
-      const made = await get(`${path}/point`, { lat, lon }), [row] = made.forecasts;
-      return [made, h("p", { class: "coming" }, `${row.valid_date?.slice(0, 4) ?? "Long term"}: ${number(row.median)} m/year (90% within ${interval(row)})`)];
+      const made = await get(`${path}/point`, { lat, lon }).then(converted), [row] = made.forecasts;
+      return [made, h("p", { class: "coming" }, `${row.valid_date?.slice(0, 4) ?? "Long term"}: ${number(row.median)} ${made.unit} (90% within ${interval(row)})`)];
     },
   };
 }
 
 async function quality(network, asked) {
   const path = route(network.name), { variable, limit } = asked;
-  const [reply, stations] = await Promise.all([get(`${path}/reaches`, { variable, limit }), get(`${path}/forecast`, { variable })]);
-  const scale = limit ? colourScale("sequential", 0, 1, `Chance of passing ${limit} ${unit(reply.unit)}`, { label: percent })
+  const [reply, stations] = await Promise.all([get(`${path}/reaches`, { variable, limit }), get(`${path}/forecast`, { variable })])
+    .then((both) => both.map((each) => converted(each)));
+  const scale = limit ? colourScale("sequential", 0, 1, `Chance of passing ${reply.measure.text(Number(limit))}`, { label: percent })
     : spanning([...reply.features.map((each) => each.properties), ...stations.forecasts].map((row) => row.median), quantity(reply));
   return {
     reply, scale, heading: `${quantity(reply)}, ${reply.month.slice(0, 7)}`,
-    inputs: [select("Variable", "variable", reply.variables, reply.variable), numberInput(`Limit, ${unit(reply.unit)}`, "limit", limit)],
+    inputs: [select("Variable", "variable", reply.variables, reply.variable), amountInput("Limit", "limit", limit, reply.measure)],
     beneath: reply.features.map(({ id, geometry, properties }) =>
       ({ geometry, colour: scale.colour(limit ? properties.probability : properties.median), title: `Reach ${id}: ${withInterval(properties)}` })),
     stations: stationsOf(stations.forecasts, (row) => (limit ? "#fff" : scale.colour(row.median)), withInterval),
     carried: { variable, limit },
     async ungauged(lat, lon) {
-      const made = await get(`${path}/quality`, { lat, lon, variable, limit });
+      const made = await get(`${path}/quality`, { lat, lon, variable, limit }).then(converted);
       return [made, qualityPlot(made, limit)];
     },
   };
