@@ -9,6 +9,7 @@ import { courseLines, dimMark, drawable, sizeDots } from "./marks.js";
 
 /** The zooms at which a lone place is first shown, and at which a found one is. */
 const LONE_ZOOM = 8, FOUND_ZOOM = 9;
+const DOUBLE_CLICK_MS = 300;
 const container = h("div", { id: "map", tabindex: 0, role: "application", "aria-label": "Map", "aria-describedby": "map-keys" });
 const map = L.map(container, {
   renderer: L.canvas({ padding: 0.25, tolerance: matchMedia("(pointer: coarse)").matches ? 8 : 2 }),
@@ -59,19 +60,21 @@ function frame(marks, closest) {
 
 function showBase(tiles) {
   if (!tiles) return naturalEarth.addTo(map);
-  streets ??= streetTiles(tiles).addTo(map).on("tileerror", () => {
+  streets ??= streetTiles(tiles).on("tileerror", () => {
     naturalEarth.addTo(map);
     labels.draw();
     current.warn("Some street tiles could not be loaded, so the built-in map shows in their place. Check GAUGECAST_MAP_TILES.");
   });
+  streets.addTo(map);
 }
 
 class NetworkMap extends HTMLElement {
   connectedCallback() {
     current?.group.remove();
-    const faults = current?.faults ?? h("div");
-    current = Object.assign(this, { faults });
-    this.prepend(container, faults);
+    // Tiles that failed are asked for again.
+    if (current?.faults.hasChildNodes()) for (const layer of [naturalEarth, streets]) layer?.remove();
+    current = this;
+    this.prepend(container);
     leaveTour();
     const view = views.get(this.name);
     map.invalidateSize({ pan: false });
@@ -123,7 +126,12 @@ const WholeNetwork = L.Control.extend({
 });
 map.addControl(new WholeNetwork({ position: "topleft" })).addControl(L.control.scale());
 naturalEarth.on("tileerror", ({ error }) => current.warn(`There are no coasts, rivers or towns to show. ${error.message}`));
-map.on("click", ({ latlng }) => pickAt(latlng));
+// A double click zooms, and must not pick as well.
+let picking;
+map.on("click dblclick", ({ type, latlng }) => {
+  clearTimeout(picking);
+  if (type === "click") picking = setTimeout(() => container.isConnected && pickAt(latlng), DOUBLE_CLICK_MS);
+});
 map.on("moveend", () => {
   if (!container.isConnected) return;
   views.set(current.name, [map.getCenter(), map.getZoom()]);
@@ -154,8 +162,8 @@ export function networkMap(name, given, { tiles, courses: features = [], pick, p
     mouseover: ({ propagatedFrom: { options: { mark } }, latlng }) => point(mark, mark.href ? mark.place : latlng),
     mouseout: () => point(null),
   });
-  const spoken = h("span", { class: "map-spoken", role: "status" });
+  const spoken = h("span", { class: "map-spoken", role: "status" }), faults = h("div");
   const keys = h("p", { id: "map-keys", class: "soft" },
     `Arrows pan, + and − zoom. N and P step through the stations from the middle outwards, and Enter opens one${pick ? ", or else forecasts the middle" : ""}.`);
-  return Object.assign(h("network-map", {}, keys, spoken), { name, marks, stations: marks.filter((mark) => mark.href), courses, group, tiles, pick, spoken });
+  return Object.assign(h("network-map", {}, keys, faults, spoken), { name, marks, stations: marks.filter((mark) => mark.href), courses, group, tiles, pick, faults, spoken });
 }
