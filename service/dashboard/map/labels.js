@@ -19,19 +19,21 @@ const LAST_CITY_RANK = 6;
 function sheet(pen, size) {
   const columns = Math.ceil(size.x / CELL), taken = new Float32Array(columns * Math.ceil(size.y / CELL));
   const inside = ({ x, y }) => x >= 0 && y >= 0 && x < size.x && y < size.y;
-  function eachCell([left, top], width, visit) {
-    for (let row = Math.floor(top / CELL); row <= (top + HEIGHT) / CELL; row++) {
+  function eachCell([left, top], width, height, visit) {
+    for (let row = Math.floor(top / CELL); row <= (top + height) / CELL; row++) {
       for (let column = Math.floor(left / CELL); column <= (left + width) / CELL; column++) visit(row * columns + column);
     }
   }
   function cost([x, y], width) {
     if (!inside({ x, y }) || !inside({ x: x + width, y: y + HEIGHT })) return Infinity;
     let sum = 0;
-    eachCell([x, y], width, (cell) => (sum += taken[cell]));
+    eachCell([x, y], width, HEIGHT, (cell) => (sum += taken[cell]));
     return sum;
   }
+  const reserve = (corner, width, height) => eachCell(corner, width, height, (cell) => (taken[cell] = Infinity));
   return {
     inside,
+    reserve,
     /** A station, which covers about nine cells. */
     occupy({ x, y }) {
       const middle = Math.floor(y / CELL) * columns + Math.floor(x / CELL);
@@ -45,7 +47,7 @@ function sheet(pen, size) {
       const corners = [[right, y - HEIGHT / 2], [left, y - HEIGHT / 2], [x - width / 2, above], [x - width / 2, below], [x, above], [x, below], [x - width, above], [x - width, below]];
       const costs = corners.map((corner) => cost(corner, width)), least = Math.min(...costs), corner = corners[costs.indexOf(least)];
       if (least > spare) return false;
-      eachCell(corner, width, (cell) => (taken[cell] = Infinity));
+      reserve(corner, width, HEIGHT);
       pen.strokeText(text, ...corner);
       pen.fillText(text, ...corner);
       return true;
@@ -80,14 +82,20 @@ export const Labels = L.Layer.extend({
     L.DomUtil.setPosition(canvas, map.containerPointToLayerPoint([0, 0]));
     const pen = Object.assign(canvas.getContext("2d"), { textBaseline: "top", lineJoin: "round", lineWidth: 3, strokeStyle: "#ffffffd9" });
     pen.scale(devicePixelRatio, devicePixelRatio);
-    const scale = map.options.crs.scale(map.getZoom()), origin = map.getPixelBounds().min, { inside, occupy, write } = sheet(pen, size);
+    const scale = map.options.crs.scale(map.getZoom()), origin = map.getPixelBounds().min, { inside, occupy, reserve, write } = sheet(pen, size);
     const pixel = (points, k = 0) => L.point(points[k] * scale - origin.x, points[k + 1] * scale - origin.y);
     const inView = (items) => items.map((item) => ({ item, at: pixel(item.points) })).filter(({ at }) => inside(at));
 
     const seen = inView(stations), lit = seen.filter(({ item }) => !item.dim);
     for (const { at } of lit) occupy(at);
-    for (const { item, at } of inView(towns)) {
-      if (write(item.name, at, "town", item.rank <= LAST_CITY_RANK ? 1.5 : 0.4)) pen.fillRect(at.x - 1.5, at.y - 1.5, 3, 3);
+    const frame = map.getContainer().getBoundingClientRect();
+    for (const control of map.getContainer().querySelectorAll(".leaflet-control")) {
+      const { left, top, width, height } = control.getBoundingClientRect();
+      reserve([left - frame.left, top - frame.top], width, height);
+    }
+    // Tiles overlap a little, so a town may come twice.
+    for (const { item, at } of inView([...new Map(towns.map((town) => [`${town.points}`, town])).values()])) {
+      if (write(item.name, at, "town", item.rank <= LAST_CITY_RANK ? 0.9 : 0.4)) pen.fillRect(at.x - 1.5, at.y - 1.5, 3, 3);
     }
     const written = new Map();
     for (const { name, points } of rivers) {
