@@ -40,10 +40,10 @@ function sheet(pen, size) {
       for (const row of [-columns, 0, columns]) for (const column of [-1, 0, 1]) taken[middle + row + column] += 1 / 9;
     },
     /** Writes beside a point, over at most `spare` stations, and says whether it did. */
-    write(name, { x, y }, style, spare = 0) {
+    write(name, { x, y }, style, spare = 0, gap = GAP) {
       const text = name.length > MOST_LETTERS ? `${name.slice(0, MOST_LETTERS - 1)}…` : name;
       const { width } = Object.assign(pen, STYLES[style]).measureText(text);
-      const [right, left, above, below] = [x + GAP, x - GAP - width, y - GAP - HEIGHT, y + GAP];
+      const [right, left, above, below] = [x + gap, x - gap - width, y - gap - HEIGHT, y + gap];
       const corners = [[right, y - HEIGHT / 2], [left, y - HEIGHT / 2], [x - width / 2, above], [x - width / 2, below], [x, above], [x, below], [x - width, above], [x - width, below]];
       const costs = corners.map((corner) => cost(corner, width)), least = Math.min(...costs), corner = corners[costs.indexOf(least)];
       if (least > spare) return false;
@@ -95,7 +95,8 @@ export const Labels = L.Layer.extend({
     }
     // Tiles overlap a little, so a town may come twice.
     for (const { item, at } of inView([...new Map(towns.map((town) => [`${town.points}`, town])).values()])) {
-      if (write(item.name, at, "town", item.rank <= LAST_CITY_RANK ? 0.9 : 0.4)) pen.fillRect(at.x - 1.5, at.y - 1.5, 3, 3);
+      const named = item.rank <= LAST_CITY_RANK ? [GAP, 2 * GAP].some((gap) => write(item.name, at, "town", 0.9, gap)) : write(item.name, at, "town", 0.4);
+      if (named) pen.fillRect(at.x - 1.5, at.y - 1.5, 3, 3);
     }
     const written = new Map();
     for (const { name, points } of rivers) {
