@@ -98,6 +98,7 @@ def many_gauges() -> None:
             page.wait_for_selector("main[aria-busy=false] #map")
             page.wait_for_load_state("networkidle")
             page.add_style_tag(content=_SVG_STYLE)
+            page.locator("#map").scroll_into_view_if_needed()
             times = {"Leaflet": _timed(page, False), "Former SVG map": _timed(page, True)}
     table = pd.concat([each.add_prefix(f"{name}, ms ") for name, each in times.items()], axis=1)
     show(
