@@ -13,6 +13,7 @@ from gaugecast.store import attention as stored
 from gaugecast.store.alerts import has_unjudged_crossing
 from gaugecast.store.inputs import read_stations
 from gaugecast.store.networks import Network
+from gaugecast.store.recipients import list_recipients
 from gaugecast.store.runs import Run, list_runs, published_run
 from gaugecast.store.sources import source_states
 from service import replies
@@ -37,6 +38,7 @@ DoubtCode = Literal[
     "variable_failed",
     "fallback_model",
     "source_failed",
+    "messages_failing",
     "no_thresholds",
     "thresholds_changed",
     "reading_unjudged",
@@ -85,6 +87,7 @@ def attention(connection: sa.Connection, network: Network, now: datetime, limit:
     """Of all the network's variables, with at most `limit` items in each list."""
     run = published_run(connection, network)
     doubts = [*_run_doubts(connection, network, run, now), *_source_doubts(connection, network)]
+    doubts += _message_doubts(connection, network)
     if run is None or not isinstance(network.kind, DailyKind):
         day = run.reference_date if run else None
         return Attention(network=network.name, reference_date=day, doubts=doubts)
@@ -130,6 +133,12 @@ def _source_doubts(connection: sa.Connection, network: Network) -> Iterator[Doub
     for label in (source.label for source in network.config.all_sources):
         if label in states and (error := states[label].error):
             yield Doubt(code="source_failed", message=f"The source {label} is failing. {error}")
+
+
+def _message_doubts(connection: sa.Connection, network: Network) -> Iterator[Doubt]:
+    for each in list_recipients(connection, network):
+        if each.error:
+            yield Doubt(code="messages_failing", message=f"To {each.label}: {each.error}")
 
 
 def _variable_doubts(run: Run, losses: Mapping[str, Sequence[Loss]]) -> Iterator[Doubt]:

@@ -10,8 +10,6 @@ function filled(node, attributes, children) {
 }
 
 export const h = (tag, attributes, ...children) => filled(document.createElement(tag), attributes, children);
-export const svg = (tag, attributes, ...children) =>
-  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 export const card = (title, ...children) => h("section", { class: "card" }, title && h("h2", {}, title), children);
 export const soft = (...text) => h("p", { class: "soft" }, text);

@@ -7,6 +7,7 @@ from support import BASELINES_ONLY, LAST_DAY, NOW, add, append, network, run, wr
 
 from gaugecast.core import entry_points
 from gaugecast.models.descriptions import model_descriptions
+from gaugecast.store.recipients import note_recipient
 from service.attention import attention
 
 
@@ -67,6 +68,9 @@ def test_every_cause_for_doubt_is_named(engine, tmp_path):
     assert doubts(engine) == ["source_failed"]
     run(engine, LAST_DAY + timedelta(90), now=NOW + timedelta(90))
     assert "run_failed" in doubts(engine)
+    with engine.begin() as connection:
+        note_recipient(connection, network(engine), "a", label="address 1", error="Refused.")
+    assert "messages_failing" in doubts(engine)
 
 
 def test_every_model_of_ours_has_a_line():

@@ -16,6 +16,7 @@ from gaugecast.core.environment import Environment
 from gaugecast.store import runs
 from gaugecast.store.database import open_database
 from gaugecast.store.networks import touch
+from workers.reforecast import reforecast
 from workers.run import carry_out
 
 NOW = datetime.now(UTC)
@@ -164,7 +165,6 @@ def test_us_units_convert_values_with_the_offset_and_errors_without(tab, service
 
 
 def test_reforecasts_are_marked_and_kept_apart_from_live_forecasts(tab, service):
-    reforecast = pytest.importorskip("workers.reforecast").reforecast
     reforecast(service.engine, (river := network(service.engine)).id)
     with service.engine.begin() as connection:
         touch(connection, river)

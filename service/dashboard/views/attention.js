@@ -10,6 +10,7 @@ const DOUBTS = {
   no_forecast: ["doubt", "No forecast"], stale: ["doubt", "Out of date"], run_failed: ["bad", "Run failed"],
   variable_failed: ["bad", "Forecast failed"], fallback_model: ["doubt", "Fallback model"], source_failed: ["bad", "Source failing"],
   no_thresholds: ["doubt", "No thresholds"], thresholds_changed: ["doubt", "Thresholds changed"], reading_unjudged: ["bad", "New crossing"],
+  messages_failing: ["bad", "Messages failing"],
 };
 const counted = (count, one, many = `${one}s`) => `${count.toLocaleString("en-GB")} ${count === 1 ? one : many}`;
 
@@ -41,7 +42,7 @@ export async function attentionCard(network, asked) {
   let quiet;
   if (found.stations_judged && !crossings.total) {
     const where = found.stations_judged < network.stations ? ` ${counted(network.stations - found.stations_judged, "station has", "stations have")} no threshold.` : "";
-    const sure = !doubts.length && !unknown.total && !silent.total;
+    const sure = doubts.every(({ code }) => code === "messages_failing") && !unknown.total && !silent.total;
     quiet = sure ? `Every threshold is unlikely to be crossed, by the forecast from data up to ${dayName(day, true)}.${where}`
       : `There is no all-clear.${standing === "current" ? ` No chance of crossing that could be worked out reaches 10%.${where}` : ""}`;
   }
