@@ -1,28 +1,24 @@
-"""How smooth the dashboard's map is with 10,000 simulated gauges: `python -m benchmarks.maps`.
+"""How smooth the dashboard's map is with many simulated gauges.
 
-The former SVG map is taken from git and put on the same page, with the same gauges, in the
-same browser. An action has a median wait from its event until the next frame is out, and a mean of
-the CPU time of all the browser's processes, which a busy machine disturbs less.
+An action has a median wait from its event until the next frame is out, and a mean of the CPU time of
+all the browser's processes, which a busy machine disturbs less.
 """
 
 import shutil
-import subprocess
 from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from playwright.sync_api import Page, Route, sync_playwright
+from playwright.sync_api import Page, sync_playwright
 
 from benchmarks import rig
-from benchmarks.common import ROOT, run_parts, show
+from benchmarks.common import show
 from benchmarks.nights import written
 from gaugecast.models.river.simulated import simulated_river
 
-_GAUGES, _PAIRS, _SETTLING_MS = 10_000, 2, 700
-_SVG_MAP = "09035ee:service/dashboard"
-_SVG_STYLE = ".map svg { display: block; width: 100%; height: 518px }"
+_GAUGES, _PAIRS, _SETTLING_MS = (1000, 10_000), 2, 700
 #: `took` promises the milliseconds from the last action until the next frame is out.
 _CLOCK = """
 window.painted = (began = performance.now()) => new Promise((done) =>
@@ -31,28 +27,22 @@ for (const type of ["keydown", "pointermove", "pointerup"]) {
   addEventListener(type, () => (window.took = painted()), true);
 }
 """
-_DRAW_AGAIN = """async (old) => {
-  const shown = document.querySelector("network-map, .map");
+_DRAW_AGAIN = """async () => {
+  const shown = document.querySelector("network-map");
   window.marks ??= shown.marks.map(({ id, name, geometry, colour, title, href }) =>
     ({ id, name, geometry, colour, title, href }));
   window.courses ??= (await (await fetch("v1/networks/river/courses")).json()).features;
-  const library = await import(old ? "./former/map.js" : "./static/map/map.js");
+  const library = await import("./static/map/map.js");
   window.took = painted();
-  shown.replaceWith((library.map ?? library.networkMap)("timed", marks, { courses }));
+  shown.replaceWith(library.networkMap("timed", marks, { courses }));
 }"""
 _FADE = """(text) => {
   window.took = painted();
-  document.querySelector("network-map, .map").fade((mark) => !mark.name.includes(text));
+  document.querySelector("network-map").fade((mark) => !mark.name.includes(text));
 }"""
 
 
-def _from_git(route: Route) -> None:
-    name = route.request.url.rpartition("/")[2]
-    script = subprocess.check_output(["git", "show", f"{_SVG_MAP}/{name}"], cwd=ROOT)
-    route.fulfill(body=script, content_type="text/javascript")
-
-
-def _timed(page: Page, old: bool) -> pd.DataFrame:
+def _timed(page: Page) -> pd.DataFrame:
     processes, rows = page.context.browser.new_browser_cdp_session(), {}
 
     def cpu_seconds() -> float:
@@ -67,7 +57,7 @@ def _timed(page: Page, old: bool) -> pd.DataFrame:
         page.wait_for_timeout(_SETTLING_MS)
         rows[name] = np.median(waits), 1000 * (cpu_seconds() - began) / len(cases)
 
-    time("Draw anew", lambda _: page.evaluate(_DRAW_AGAIN, old), range(2 * _PAIRS))
+    time("Draw anew", lambda _: page.evaluate(_DRAW_AGAIN), range(2 * _PAIRS))
     page.locator("#map").focus()
     time("Pan by key", page.keyboard.press, ("ArrowLeft", "ArrowRight") * _PAIRS)
     time("Zoom by key", page.keyboard.press, "+-" * _PAIRS)
@@ -81,8 +71,8 @@ def _timed(page: Page, old: bool) -> pd.DataFrame:
     return pd.DataFrame(rows, ["until painted", "of CPU"]).T
 
 
-def many_gauges() -> None:
-    frames = simulated_river(gauges=_GAUGES, days=20, last_day=date(2024, 6, 1), flows=True)
+def _of_network(gauges: int) -> pd.DataFrame:
+    frames = simulated_river(gauges=gauges, days=20, last_day=date(2024, 6, 1), flows=True)
     tables = {name: frames[name] for name in ("stations", "levels")}
     with rig.new_home() as (home, _):
         rig.command("add", "river", written(home / "river", tables, 'models = ["persistence"]'))
@@ -93,18 +83,13 @@ def many_gauges() -> None:
             ).new_page(viewport={"width": 1280, "height": 720})
             page.set_default_timeout(300_000)
             page.add_init_script(_CLOCK)
-            page.route("**/former/*", _from_git)
             page.goto(f"http://127.0.0.1:{server.port}/#/networks/river")
             page.wait_for_selector("main[aria-busy=false] #map")
             page.wait_for_load_state("networkidle")
-            page.add_style_tag(content=_SVG_STYLE)
             page.locator("#map").scroll_into_view_if_needed()
-            times = {"Leaflet": _timed(page, False), "Former SVG map": _timed(page, True)}
-    table = pd.concat([each.add_prefix(f"{name}, ms ") for name, each in times.items()], axis=1)
-    show(
-        f"The map with {_GAUGES:,} simulated gauges, without a GPU", table.rename_axis("Action"), 0
-    )
+            return _timed(page)
 
 
-if __name__ == "__main__":
-    run_parts({"map": many_gauges}, "speed-")
+def many_gauges() -> None:
+    times = [_of_network(gauges).add_prefix(f"{gauges:,} gauges, ms ") for gauges in _GAUGES]
+    show("The map, without a GPU", pd.concat(times, axis=1).rename_axis("Action"), 0)

@@ -1,6 +1,6 @@
 """Every figure of docs/speed.md: `python -m benchmarks.speed [PART...]`, on a quiet machine."""
 
-from benchmarks import backtests, engine, nights, serving
+from benchmarks import backtests, engine, maps, nights, serving
 from benchmarks.common import run_parts
 
 PARTS = {
@@ -23,6 +23,7 @@ PARTS = {
     "api-memory": serving.memory,
     "api-memory-real": serving.memory_on_real_networks,
     "ungauged-flood": serving.ungauged_flood,
+    "map": maps.many_gauges,
 }
 
 if __name__ == "__main__":
