@@ -6,6 +6,7 @@ The result is positive definite, and linear in each polygon's weights.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import gamma, gammainc
@@ -23,12 +24,16 @@ _WETNESS_BOUNDS = (0.2, 5)
 _WETNESS_PRIOR_WEIGHT = 0.01
 
 
+@lru_cache(maxsize=256)
 def rung_weights(range_km: float, smoothness: float = 1) -> Array:
+    """(rungs,), which must not be written to: a search asks for the same range again and again."""
     u = np.clip(2 * smoothness * _RUNGS / np.clip(range_km, 0.3, 5000) ** 2, 0, 500)
     weights = u**smoothness * np.exp(-u) / gamma(smoothness)
     # All that is finer than the ladder goes to its first rung.
     weights[0] = gammainc(smoothness, u[0] * np.exp(0.5))
-    return weights / weights.sum()
+    weights /= weights.sum()
+    weights.flags.writeable = False
+    return weights
 
 
 def scaled(support: Support, wetness: Array) -> Support:

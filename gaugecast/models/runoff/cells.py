@@ -1,7 +1,6 @@
 """The mean runoff of single cells under the root model (see `root`), and its sums over supports."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,8 @@ import numpy as np
 from gaugecast.core.arrays import Array, Rows
 from gaugecast.models.runoff.grid import Support
 from gaugecast.models.runoff.root import mean_runoff
-from gaugecast.models.runoff.two_field import LONG_TERM, Conditioned, Measured, Theta
+from gaugecast.models.runoff.two_field import AtSupports, Conditioned, Targets, Theta
+from gaugecast.models.runoff.years import LONG_TERM
 
 #: A year that no record has.
 _ANY_YEAR = 0
@@ -50,44 +50,56 @@ def central(theta: Array, weights: Array) -> list[Theta]:
     ]
 
 
-def coefficients(seen: Measured, thetas: Sequence[Theta]) -> Array:
-    return np.mean([Conditioned(seen, theta).coefficients for theta in thetas], axis=0)
+def coefficients(models: Sequence[Conditioned], values: Array) -> Array:
+    """(p,): the posterior means of the covariates', given the `values`."""
+    return np.mean([m.weights(values).of_supports @ m.seen.covariates for m in models], axis=0)
 
 
-def cell_runoff(
-    seen: Measured, thetas: Sequence[Theta], rungs: Array, covariates: Array, years: Rows
-) -> Array:
-    """(m, len(years)) in m/year, for cells with `rungs` (m, n, R) and `covariates` (m, p).
+class CellRunoff:
+    """Of cells with `rungs` (m, n, R) and `covariates` (m, p), as the mean of some `models`.
 
     The long-term mean is that of a year without data, so it has the years' variance in it. Where the
     data have no years that variance is unknown, and every year has the long-term mean.
     """
-    unseen = _ANY_YEAR if (seen.year != LONG_TERM).any() else LONG_TERM
-    years = np.where(np.isin(years, seen.year) & (years != LONG_TERM), years, unseen)
-    distinct, column = np.unique(years, return_inverse=True)
-    own = np.ones((len(rungs), 1, rungs.shape[-1]))
-    roots = (
-        Conditioned(seen, theta).predict(rungs[:, :, None], own, distinct, covariates)
-        for theta in thetas
-    )
-    return np.mean([*map(mean_runoff, roots)], axis=0)[:, column]
+
+    def __init__(
+        self, models: Sequence[Conditioned], rungs: Array, covariates: Array, years: Rows
+    ) -> None:
+        dated = np.setdiff1d(models[0].seen.year, [LONG_TERM])
+        years = np.where(np.isin(years, dated), years, _ANY_YEAR if len(dated) else LONG_TERM)
+        distinct, self._column = np.unique(years, return_inverse=True)
+        own = np.ones((len(rungs), 1, rungs.shape[-1]))
+        self._models = models
+        self._cells = [Targets(m, rungs[:, :, None], own, distinct, covariates) for m in models]
+
+    def given(self, values: Array) -> Array:
+        """(m, len(years)) in m/year, with these `values` (N,) for those that the models have seen."""
+        roots = (
+            AtSupports(cells.mean(model.weights(values)), cells.variance)
+            for model, cells in zip(self._models, self._cells, strict=True)
+        )
+        return np.mean([*map(mean_runoff, roots)], axis=0)[:, self._column]
+
+
+class Matched(NamedTuple):
+    """`values` (N,), and the supports' `mean_runoff` (n, ·) in the long term and in each year."""
+
+    values: Array
+    mean_runoff: Array
 
 
 def matched(
-    seen: Measured, thetas: Sequence[Theta], cells: Cells, rungs: Array, covariates: Array
-) -> Measured:
+    models: Sequence[Conditioned], cells: Cells, rungs: Array, covariates: Array
+) -> Matched:
     """With each value lowered from the root of a mean, which is what a gauge gives, to a mean of roots,
     which is what the field takes. Otherwise a gauged catchment's cells would sum to too much."""
-    years, column = np.unique(seen.year, return_inverse=True)
-    roots, every = seen.values, np.arange(len(seen.rungs))
+    seen = models[0].seen
+    years, every = np.union1d(seen.year, [LONG_TERM]), np.arange(len(seen.rungs))
+    in_cells, own = CellRunoff(models, rungs, covariates, years), seen.rungs[every, every]
+    supports = [Targets(model, seen.rungs, own, years, seen.covariates) for model in models]
+    values, column = seen.values, np.searchsorted(years, seen.year)
     for _ in range(_ROUNDS):
-        runoff = cells.means(cell_runoff(seen, thetas, rungs, covariates, years))
-        fields = (
-            Conditioned(seen, theta).predict(
-                seen.rungs, seen.rungs[every, every], years, seen.covariates
-            )
-            for theta in thetas
-        )
-        field = np.mean([each.mean for each in fields], axis=0)
-        seen = replace(seen, values=roots - (np.sqrt(runoff) - field)[seen.site, column])
-    return seen
+        runoff = cells.means(in_cells.given(values))
+        fields = [at.mean(m.weights(values)) for m, at in zip(models, supports, strict=True)]
+        values = seen.values - (np.sqrt(runoff) - np.mean(fields, axis=0))[seen.site, column]
+    return Matched(values, cells.means(in_cells.given(values)))

@@ -25,7 +25,7 @@ from gaugecast.errors import InputError
 from gaugecast.gp.posterior import HyperPosterior, explore
 from gaugecast.models.protocol import Night, state_forecast
 from gaugecast.models.runoff.areal import node_rungs, rungs_among, scaled
-from gaugecast.models.runoff.cells import Cells, cell_runoff, central, coefficients, matched
+from gaugecast.models.runoff.cells import Cells, central, coefficients, matched
 from gaugecast.models.runoff.covariates import GRID_TABLE, Covariates
 from gaugecast.models.runoff.grid import Grid
 from gaugecast.models.runoff.inverse_distance import inverse_distance
@@ -34,13 +34,13 @@ from gaugecast.models.runoff.outlines import FILE_NAME, Outline, outlines_in
 from gaugecast.models.runoff.root import rooted
 from gaugecast.models.runoff.surface import AREAL_ERROR, MOST_OFF_GRID, Surface, supports_in
 from gaugecast.models.runoff.two_field import (
-    LONG_TERM,
     Conditioned,
     Measured,
     Scales,
     Theta,
     log_prior,
 )
+from gaugecast.models.runoff.years import LONG_TERM
 
 #: A mean and a variance between sites need three.
 _FEWEST_SITES = 3
@@ -152,11 +152,10 @@ class RunoffFitter:
         posterior, plain = (self._posterior(seen, scales, local=local) for local in (True, False))
         theta = np.array([Theta(*np.exp(point)) for point in (*posterior.points, *plain.points)])
         weights = np.append(posterior.weights, plain.weights) / 2
-        thetas = central(theta, weights)
-        years = np.union1d(seen.year, [LONG_TERM])
         with threadpool_limits(1, "blas"):
-            seen = matched(seen, thetas, cells, rungs, at_cells)
-            means = cells.means(cell_runoff(seen, thetas, rungs, at_cells, years))
+            models = [Conditioned(seen, each) for each in central(theta, weights)]
+            values, means = matched(models, cells, rungs, at_cells)
+        seen = replace(seen, values=values)
         more = asdict(covariates) | {
             "wetness": np.empty((0, 4)),
             "theta": theta,
@@ -167,7 +166,7 @@ class RunoffFitter:
         }
         negative = int((observed < 0).sum())
         warnings = [f"{negative} negative value(s) of runoff are taken as zero."] * bool(negative)
-        effects = (coefficients(seen, thetas) * scales.spread).tolist()
+        effects = (coefficients(models, values) * scales.spread).tolist()
         named = dict(zip(covariates.covariate_names.tolist(), effects, strict=True))
         return self._forecast(model, seen, posterior, more, warnings, covariates=named)
 
@@ -222,7 +221,7 @@ class RunoffFitter:
         state = (
             self._state | {"theta": np.exp(posterior.points), "weights": posterior.weights} | more
         )
-        state |= {name: value for name, value in vars(seen).items() if value is not None}
+        state |= seen.state
         diagnostics = posterior.summary(list(Theta._fields[: posterior.points.shape[1]])) | {
             "climatic_share": Surface(state).climatic_share(),
             "values": len(seen.values),

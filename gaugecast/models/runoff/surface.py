@@ -19,11 +19,12 @@ from gaugecast.core.forecast import State
 from gaugecast.core.geography import far_from
 from gaugecast.errors import InputError, NotFoundError
 from gaugecast.models.runoff.areal import node_rungs, rung_means, scaled
-from gaugecast.models.runoff.cells import Cells, cell_runoff, central, coefficients
+from gaugecast.models.runoff.cells import CellRunoff, Cells, central, coefficients
 from gaugecast.models.runoff.covariates import GRID_TABLE, Covariates
 from gaugecast.models.runoff.grid import Grid, Support
 from gaugecast.models.runoff.root import squared_normal
-from gaugecast.models.runoff.two_field import LONG_TERM, AtSupports, Conditioned, Measured, Theta
+from gaugecast.models.runoff.two_field import AtSupports, Conditioned, Measured, Theta
+from gaugecast.models.runoff.years import LONG_TERM
 
 #: The error of a catchment's value that states none, as a share of it: that of the paper's simulation.
 AREAL_ERROR = 0.03
@@ -118,7 +119,8 @@ class Surface:
         attributes: Mapping[str, float],
     ) -> Distribution:
         state, cells, given = self._state, Cells.of(targets), covariates.given(attributes)
-        thetas, supports = central(state["theta"], state["weights"]), supports_in(state)
+        seen, supports = self._seen, supports_in(state)
+        models = [Conditioned(seen, theta) for theta in central(state["theta"], state["weights"])]
         kriged, scale = np.isnan(given), state["covariate_sd"]
         shift = np.zeros(len(given))
         if attributes:
@@ -129,9 +131,11 @@ class Surface:
         for nodes in np.array_split(cells.nodes, len(cells.nodes) // _CELLS_AT_A_TIME + 1):
             rungs = node_rungs(nodes, supports)
             values.append(scale * (covariates.at(nodes, self.grid.sides(nodes), rungs) + shift))
-            runoff.append(cell_runoff(self._seen, thetas, rungs, values[-1], _numbered(years)))
+            runoff.append(
+                CellRunoff(models, rungs, values[-1], _numbered(years)).given(seen.values)
+            )
         field = self._field(cross, own, years, cells.means(np.vstack(values)))
-        effects = kriged * scale * coefficients(self._seen, thetas)
+        effects = kriged * scale * coefficients(models, seen.values)
         doubt = covariates.doubt(cross[:, :, 0], own[:, 0]) @ effects**2
         return squared_normal(
             cells.means(np.vstack(runoff)), np.sqrt(field.variance + doubt[:, None])

@@ -4,7 +4,8 @@ The climate c and each year's xⱼ are Matérn fields (Roksvåg et al. 2021, doi
 Years are replicates. Each gives a small system of its own, and they meet only in the climate β + c.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,8 @@ from numpy.typing import NDArray
 from gaugecast.core.arrays import Array, Rows
 from gaugecast.gp.priors import log_pc_range, log_pc_sd
 from gaugecast.models.runoff.areal import rung_weights
+from gaugecast.models.runoff.years import LONG_TERM, WithinYears, Years
 
-#: The year of a long-term mean.
-LONG_TERM = -1
 #: The paper's: the prior chance that an sd is above its bound or a range below it, and the bounds of
 #: the errors' scales and of the ranges.
 _PRIOR_CHANCE, _ERROR_SCALE_BOUND, _RANGE_BOUND_KM = 0.1, 1.5, 10
@@ -57,15 +57,30 @@ class Theta(NamedTuple):
     local_range_km: float = 1
 
     def climate(self, rungs: Array) -> Array:
-        # Where the local field takes the roughness, the broad one is smooth.
-        smoothness = 2.5 if self.local_sd else 1
-        broad = self.climate_sd**2 * rung_weights(self.climate_range_km, smoothness)
-        weights = broad + self.local_sd**2 * rung_weights(self.local_range_km)
-        return np.tensordot(rungs, weights, 1).mean(axis=-1)
+        return weighed(rungs, self.climate_weights(rungs))
 
     def yearly(self, rungs: Array) -> Array:
-        field = np.tensordot(rungs, rung_weights(self.yearly_range_km), 1)[..., -1]
-        return self.yearly_sd**2 * field + self.year_mean_sd**2 * rungs[..., -1, -1]
+        return weighed(rungs, self.yearly_weights(rungs))
+
+    def climate_weights(self, rungs: Array) -> Array:
+        """For `weighed`: the layers of `rungs` count alike."""
+        # Where the local field takes the roughness, the broad one is smooth.
+        smoothness, layers = 2.5 if self.local_sd else 1, rungs.shape[-2]
+        broad = self.climate_sd**2 * rung_weights(self.climate_range_km, smoothness)
+        weights = broad + self.local_sd**2 * rung_weights(self.local_range_km)
+        return np.concatenate([weights / layers] * layers)
+
+    def yearly_weights(self, rungs: Array) -> Array:
+        """For `weighed`: of the last layer of `rungs` alone, whose last rung is a constant."""
+        weights = np.zeros(rungs.shape[-2:])
+        weights[-1] = self.yearly_sd**2 * rung_weights(self.yearly_range_km)
+        weights[-1, -1] += self.year_mean_sd**2
+        return weights.ravel()
+
+
+def weighed(rungs: Array, weights: Array) -> Array:
+    """Covariances (...) or (..., k) from `rungs` (..., L, R) and `weights` (L R,) or (L R, k)."""
+    return (rungs.reshape(-1, len(weights)) @ weights).reshape(rungs.shape[:-2] + weights.shape[1:])
 
 
 def log_prior(theta: Array, scales: Scales) -> float:
@@ -107,67 +122,127 @@ class Measured:
     level: Array
     covariates: Array | None = None
 
-
-class Conditioned:
-    """The model at one θ, given the observations."""
-
-    def __init__(self, seen: Measured, theta: Theta) -> None:
-        self._seen, self._theta, self._level = seen, theta, float(seen.level)
-        size = len(seen.rungs)
-        yearly = theta.yearly(seen.rungs)
-        scales = np.where(seen.is_point, theta.point_error_scale, theta.areal_error_scale)
-        noise = seen.variances * scales[seen.site] ** 2 + (_LEAST_ERROR * self._level) ** 2
-        precision, pull, total = np.zeros((size, size)), np.zeros(size), 0.0
-        self._years = {}
-        for year in np.unique(seen.year).tolist():
-            rows = np.flatnonzero(seen.year == year)
-            block, y = np.ix_(*[seen.site[rows]] * 2), seen.values[rows] - self._level
-            covariance = np.diag(noise[rows]) + (year != LONG_TERM) * yearly[block]
-            inverse = np.linalg.inv(covariance)
-            precision[block] += inverse
-            pull[seen.site[rows]] += inverse @ y
-            total += y @ inverse @ y + 2 * np.log(np.diag(np.linalg.cholesky(covariance))).sum()
-            self._years[year] = seen.site[rows], inverse, y
-        self._climate = theta.climate(seen.rungs) + self._level**2
-        self._covariates = np.empty((size, 0)) if seen.covariates is None else seen.covariates
-        self._climate += self._covariates @ self._covariates.T
-        self._system, self._precision = np.eye(size) + precision @ self._climate, precision
-        self._alpha = np.linalg.solve(self._system, pull)
-        total += np.linalg.slogdet(self._system)[1] - pull @ self._climate @ self._alpha
-        self.log_likelihood = float(-total / 2)
+    @cached_property
+    def years(self) -> Years:
+        return Years(self.site, self.year, len(self.rungs))
 
     @property
-    def coefficients(self) -> Array:
-        """(p,): the posterior means of the covariates'."""
-        return self._alpha @ self._covariates
+    def state(self) -> dict[str, Array]:
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: part for name, part in parts.items() if part is not None}
+
+    def noise(self, theta: Theta) -> Array:
+        """The variances (N,) of the values' errors."""
+        scales = np.where(self.is_point, theta.point_error_scale, theta.areal_error_scale)
+        return self.variances * scales[self.site] ** 2 + (_LEAST_ERROR * self.level) ** 2
+
+    def by_year(self, values: Array) -> Array:
+        """`values` (N,) as a table with a row for each of `years` and a column for each support."""
+        size = len(self.rungs)
+        places = self.years.column * size + self.site
+        return np.bincount(places, values, len(self.years.numbers) * size).reshape(-1, size)
+
+
+class Weights(NamedTuple):
+    """Kriging's, for the values y: w = K⁻¹ (y − level) (N,), and Zᵀ w (n,)."""
+
+    of_values: Array
+    of_supports: Array
+
+
+class Conditioned:
+    """The model at one θ, given the observations. Their covariance is K = D + Z C Zᵀ, with D and Z as in
+    `years`, and the `climate` C (n, n). A θ that differs in the climate alone may lend its D, `within`."""
+
+    def __init__(self, seen: Measured, theta: Theta, within: WithinYears | None = None) -> None:
+        self.seen, self.theta = seen, theta
+        self.within = within or WithinYears(seen.years, theta.yearly(seen.rungs), seen.noise(theta))
+        self.climate = theta.climate(seen.rungs) + seen.level**2
+        if seen.covariates is not None and seen.covariates.size:
+            self.climate += seen.covariates @ seen.covariates.T
+        self._system = self.within.precision @ self.climate
+        self._system[np.diag_indices_from(self._system)] += 1
+
+    @cached_property
+    def known(self) -> Array:
+        """Zᵀ K⁻¹ Z (n, n)."""
+        return np.linalg.solve(self._system, self.within.precision)
+
+    @cached_property
+    def climate_doubt(self) -> Array:
+        """The posterior covariance (n, n) of the climate at the supports."""
+        return self.climate - self.climate @ self.known @ self.climate
+
+    def weights(self, values: Array) -> Weights:
+        """Of any `values` (N,) in place of those seen."""
+        site, away = self.seen.site, values - self.seen.level
+        pull = np.bincount(site, self.within.solve(away), len(self.climate))
+        alpha = np.linalg.solve(self._system, pull)
+        return Weights(self.within.solve(away - (self.climate @ alpha)[site]), alpha)
+
+    @property
+    def log_likelihood(self) -> float:
+        away = self.seen.values - self.seen.level
+        solved = self.within.solve(away)
+        pull = np.bincount(self.seen.site, solved, len(self.climate))
+        squares = away @ solved - pull @ self.climate @ np.linalg.solve(self._system, pull)
+        return (
+            -float(squares + self.within.log_determinant + np.linalg.slogdet(self._system)[1]) / 2
+        )
 
     def predict(
         self, cross: Array, own: Array, years: Rows, covariates: Array | None = None
     ) -> AtSupports:
-        """The mean and variance (k, len(years)) of the field, from the targets' rungs against the
-        supports (k, n, ·, R) and against themselves (k, ·, R), and their `covariates` (k, p)."""
-        theta = self._theta
-        climate, yearly = theta.climate(cross) + self._level**2, theta.yearly(cross)
-        prior = theta.climate(own) + self._level**2
-        if covariates is not None:
-            climate, prior = (
-                climate + covariates @ self._covariates.T,
-                prior + (covariates**2).sum(axis=1),
-            )
-        known = np.linalg.solve(self._system, self._precision)
-        means, variances = np.empty((2, len(own), len(years)))
-        for column, year in enumerate(years.tolist()):
-            mean: float | Array
-            mean, variance, gain = (self._level, prior, np.zeros(climate.shape))
-            if year != LONG_TERM:
-                variance = variance + theta.yearly(own)
-                if year in self._years:
-                    sites, inverse, y = self._years[year]
-                    gain[:, sites] = yearly[:, sites] @ inverse
-                    mean = mean + gain[:, sites] @ y
-            # The year's anomaly is kriged from its data less the climate, whose error thus enters.
-            link = climate - gain @ self._climate
-            means[:, column] = mean + link @ self._alpha
-            explained = gain * (yearly + climate + link) + link * (link @ known)
-            variances[:, column] = np.maximum(variance - explained.sum(axis=1), 1e-12)
-        return AtSupports(means, variances)
+        """The field's mean and variance at `Targets`."""
+        targets = Targets(self, cross, own, years, covariates)
+        return AtSupports(targets.mean(self.weights(self.seen.values)), targets.variance)
+
+
+class Targets:
+    """The field (k, len(years)) at k targets, from their rungs against the supports (k, n, ·, R) and
+    against themselves (k, ·, R), and their `covariates` (k, p). Only its mean depends on the values."""
+
+    def __init__(
+        self, model: Conditioned, cross: Array, own: Array, years: Rows, covariates: Array | None
+    ) -> None:
+        self._model, self._years, self._own = model, years, own
+        theta, seen = model.theta, model.seen
+        both = np.column_stack([theta.climate_weights(cross), theta.yearly_weights(cross)])
+        #: (n, k) each, so that a year's supports are whole rows.
+        self._climate, self._yearly = np.ascontiguousarray(weighed(cross, both).T)
+        self._climate += seen.level**2
+        self._prior = theta.climate(own) + seen.level**2
+        if covariates is not None and covariates.size:
+            self._climate += seen.covariates @ covariates.T
+            self._prior += (covariates**2).sum(axis=1)
+        #: Pairs of a column of the result and a block of the data.
+        self._measured = np.nonzero(
+            (years[:, None] == seen.years.numbers) & (years != LONG_TERM)[:, None]
+        )
+
+    def mean(self, weights: Weights) -> Array:
+        seen, (columns, blocks) = self._model.seen, self._measured
+        anomalies = np.zeros((len(self._years), len(self._climate)))
+        anomalies[columns] = seen.by_year(weights.of_values)[blocks]
+        return (seen.level + weights.of_supports @ self._climate + anomalies @ self._yearly).T
+
+    @cached_property
+    def variance(self) -> Array:
+        """With c and x the targets' climatic and yearly covariances with the supports, G `known` and S
+        `climate_doubt`, the data explain cᵀ G c. A year's own add gᵀ(x + 2(c − C G c) − S g), where
+        g = D⁻¹ x krigs its anomaly from its data less the climate, whose error thus enters."""
+        model = self._model
+        kriging = model.known @ self._climate
+        variance = np.tile(self._prior - _dots(kriging, self._climate), (len(self._years), 1))
+        variance[self._years != LONG_TERM] += model.theta.yearly(self._own)
+        links = self._yearly + 2 * (self._climate - model.climate @ kriging)
+        for column, block in zip(*self._measured, strict=True):
+            sites = model.seen.years.sites[block]
+            gain = model.within.inverses[block] @ self._yearly[sites]
+            doubt = model.climate_doubt[sites][:, sites]
+            variance[column] -= _dots(gain, links[sites]) - _dots(gain, doubt @ gain)
+        return np.maximum(variance, 1e-12).T
+
+
+def _dots(a: Array, b: Array) -> Array:
+    return np.einsum("nk,nk->k", a, b)
