@@ -4,6 +4,8 @@ import math
 import os
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +17,8 @@ _Result = TypeVar("_Result")
 _MOST_THREADS_AHEAD = 2
 # `docker run --cpus` and Kubernetes' limits ration time, and leave every core in view.
 _CPU_MAX = Path("/sys/fs/cgroup/cpu.max")
+#: True on the threads of `in_parallel`.
+_sharing = ContextVar("sharing", default=False)
 
 
 def usable_cores() -> int:
@@ -43,13 +47,22 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def in_parallel(work: Callable[..., _Result], *arguments: Iterable[Any]) -> list[_Result]:
-    """`map` on one thread a core. BLAS is held to one thread, so results do not depend on the cores."""
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Results then do not depend on the cores, and small matrices do not wait for threads."""
+    return nullcontext() if _sharing.get() else _blas().limit(limits=1, user_api="blas")
+
+
+def in_parallel(
+    work: Callable[..., _Result], *arguments: Iterable[Any], most_threads: int | None = None
+) -> list[_Result]:
+    """`map` on one thread a core, with `one_blas_thread`. Work that is itself `in_parallel` stays on its
+    thread, since the other cores are taken."""
     calls = list(zip(*arguments, strict=False))
-    with _blas().limit(limits=1, user_api="blas"):
-        if len(calls) == 1:
-            return [work(*calls[0])]
-        with ThreadPoolExecutor(usable_cores()) as pool:
+    with one_blas_thread():
+        if len(calls) == 1 or _sharing.get():
+            return [work(*call) for call in calls]
+        threads = min(usable_cores(), most_threads or len(calls) or 1)
+        with ThreadPoolExecutor(threads, initializer=_sharing.set, initargs=(True,)) as pool:
             return list(pool.map(lambda call: work(*call), calls))
 
 
