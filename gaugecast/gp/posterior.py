@@ -22,6 +22,13 @@ _LEAST_BEFORE_TRUNCATION = 2
 _SEARCH_RADIUS = 8
 #: The cost of a θ whose likelihood cannot be computed. It is finite for the optimiser's sake.
 _IMPOSSIBLE = 1e12
+#: Scoring has converged when a step promises to raise 2 ln(density) by less than this. The step, which
+#: is still taken, is then under a twentieth of the posterior's sd.
+_SCORING_TOLERANCE = 2e-3
+#: By judgement: a step changes no parameter by more than a factor e, and none is taken to be flatter
+#: than an sd of 3 in logs.
+_LONGEST_STEP, _LEAST_INFORMATION = 1, 0.1
+_MOST_SCORING_STEPS, _MOST_HALVINGS = 80, 12
 #: The step in θ of the differences that give the curvature: a tenth of the parameter.
 _STEP = 0.1
 #: Where the posterior is flat, this holds the proposal's sd to 1.2, about that of a PC prior in logs.
@@ -65,10 +72,22 @@ class Moments(NamedTuple):
     covariance: Array
 
 
+class Slope(NamedTuple):
+    """A log density's `gradient` (d,), and `information` (d, d), which is about minus its Hessian."""
+
+    gradient: Array
+    information: Array
+
+
 def explore(
-    log_density: Callable[[Array], float], start: Array, seed: int, count: int = 24
+    log_density: Callable[[Array], float],
+    start: Array,
+    seed: int,
+    count: int = 24,
+    slope: Callable[[Array], Slope] | None = None,
 ) -> HyperPosterior:
-    """About `count` points of the posterior whose `log_density` is known up to a constant.
+    """About `count` points of the posterior whose `log_density` is known up to a constant. With its
+    `slope`, the mode is found in far fewer evaluations.
 
     Raises FitError if no proposal gives sound weights. A search that ends short of the mode shows
     in the weights too, since they then rise steeply towards it.
@@ -81,7 +100,10 @@ def explore(
             return _IMPOSSIBLE
         return value if np.isfinite(value) else _IMPOSSIBLE
 
-    rng, mode = np.random.default_rng(seed), _mode(cost, start)
+    rng = np.random.default_rng(seed)
+    mode = _mode(cost, start) if slope is None else _mode_by_scoring(cost, slope, start)
+    if cost(mode) >= _IMPOSSIBLE:
+        raise FitError("The likelihood cannot be computed. Look for values in the wrong unit.")
     values, vectors = np.linalg.eigh(_curvature(cost, mode))
     values = np.maximum(values, _LEAST_CURVATURE)
     half = rng.standard_normal((max(count // 2, len(mode)), len(mode)))
@@ -110,10 +132,29 @@ def _mode(cost: Callable[[Array], float], start: Array) -> Array:
     bounds = [(value - _SEARCH_RADIUS, value + _SEARCH_RADIUS) for value in start]
     scale = max(abs(cost(start)) / 100, 1)
     options = {"ftol": 1e-7, "gtol": 0.02 / scale, "eps": 1e-5, "maxiter": 80}
-    mode = minimize(lambda theta: cost(theta) / scale, start, bounds=bounds, options=options).x
-    if cost(mode) >= _IMPOSSIBLE:
-        raise FitError("The likelihood cannot be computed. Look for values in the wrong unit.")
-    return mode
+    return minimize(lambda theta: cost(theta) / scale, start, bounds=bounds, options=options).x
+
+
+def _mode_by_scoring(
+    cost: Callable[[Array], float], slope: Callable[[Array], Slope], start: Array
+) -> Array:
+    """Newton's method with the information for the Hessian, halving any step that does not descend."""
+    theta, least = start, cost(start)
+    for _ in range(_MOST_SCORING_STEPS if least < _IMPOSSIBLE else 0):
+        gradient, information = slope(theta)
+        values, vectors = np.linalg.eigh(information)
+        step = vectors @ (gradient @ vectors / np.maximum(values, _LEAST_INFORMATION))
+        if gradient @ step < _SCORING_TOLERANCE:
+            return theta + step
+        step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
+        for share in 0.5 ** np.arange(_MOST_HALVINGS):
+            trial = np.clip(theta + share * step, start - _SEARCH_RADIUS, start + _SEARCH_RADIUS)
+            if (value := cost(trial)) < least:
+                break
+        else:
+            break
+        theta, least = trial, value
+    return theta
 
 
 def _curvature(cost: Callable[[Array], float], mode: Array) -> Array:
