@@ -8,27 +8,29 @@ points of this posterior. The model is that of Roksvåg et al. (2021).
 
 from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from threading import Lock
 from typing import Any
 
 import numpy as np
 import orjson
 import pandas as pd
 import shapely
-from threadpoolctl import threadpool_limits
 
 from gaugecast.core.arrays import Array
+from gaugecast.core.cores import one_blas_thread
 from gaugecast.core.distribution import Distribution
 from gaugecast.core.forecast import Forecast
 from gaugecast.core.inputs import some_of
 from gaugecast.errors import InputError
-from gaugecast.gp.posterior import HyperPosterior, explore
+from gaugecast.gp.posterior import HyperPosterior, Slope, explore
 from gaugecast.models.protocol import Night, state_forecast
 from gaugecast.models.runoff.areal import node_rungs, rungs_among, scaled
 from gaugecast.models.runoff.cells import Cells, central, coefficients, matched
 from gaugecast.models.runoff.covariates import GRID_TABLE, Covariates
 from gaugecast.models.runoff.grid import Grid
 from gaugecast.models.runoff.inverse_distance import inverse_distance
+from gaugecast.models.runoff.likelihood import Likelihood, prior_slope
 from gaugecast.models.runoff.models import last_whole_year
 from gaugecast.models.runoff.outlines import FILE_NAME, Outline, outlines_in
 from gaugecast.models.runoff.root import rooted
@@ -50,6 +52,8 @@ _PRECIPITATION_ERROR, _EVAPORATION_ERROR = 0.1, 0.2
 _MOST_CORRELATION = 0.9
 #: Wetness is a region's. A narrower kernel would hand each gauge's own mean back to the model.
 _EXTENT_OVER_WETNESS_WIDTH, _LEAST_WETNESS_WIDTH_KM = 16, 60
+#: Folds that start together wait for one copy.
+_MAKING_GEOMETRY = Lock()
 
 
 @lru_cache(maxsize=1)
@@ -102,7 +106,8 @@ class RunoffFitter:
             orjson.dumps(night.inputs.documents.get(FILE_NAME)),
             tuple(zip(places["longitude"], places["latitude"], strict=True)),
         )
-        self._state, self._outlines = _geometry(*self._layout)
+        with _MAKING_GEOMETRY:
+            self._state, self._outlines = _geometry(*self._layout)
         ids, runoff = pd.Index(self._state["ids"]), areal["runoff_m_per_year"]
         values = np.append(runoff, points["precipitation"] - points["evaporation"].fillna(0))
         site = np.append(
@@ -138,7 +143,8 @@ class RunoffFitter:
         return self._forecast(model, seen, posterior, {"wetness": wetness}, warnings)
 
     def fit_root(self, model: str) -> Forecast:
-        observed, (cells, rungs) = self._seen.values, _cells(*self._layout)
+        with _MAKING_GEOMETRY:
+            observed, (cells, rungs) = self._seen.values, _cells(*self._layout)
         roots, variances = rooted(observed, self._seen.variances)
         level = np.array(max(roots.mean(), 1e-3))
         seen = replace(self._seen, values=roots, variances=variances, level=level)
@@ -152,7 +158,7 @@ class RunoffFitter:
         posterior, plain = (self._posterior(seen, scales, local=local) for local in (True, False))
         theta = np.array([Theta(*np.exp(point)) for point in (*posterior.points, *plain.points)])
         weights = np.append(posterior.weights, plain.weights) / 2
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             models = [Conditioned(seen, each) for each in central(theta, weights)]
             values, means = matched(models, cells, rungs, at_cells)
         seen = replace(seen, values=values)
@@ -201,13 +207,16 @@ class RunoffFitter:
     def _posterior(self, seen: Measured, scales: Scales, *, local: bool) -> HyperPosterior:
         start = _first_guess(scales)[: None if local else Theta._fields.index("local_sd")]
 
-        def log_density(theta: Array) -> float:
-            return Conditioned(seen, Theta(*np.exp(theta))).log_likelihood + log_prior(
-                theta, scales
-            )
+        likelihood, prior = Likelihood(seen), partial(log_prior, scales=scales)
 
-        with threadpool_limits(1, "blas"):
-            return explore(log_density, np.log(start), self._night.settings.seed)
+        def log_density(theta: Array) -> float:
+            return likelihood.at(theta).log_likelihood + prior(theta)
+
+        def slope(theta: Array) -> Slope:
+            return Slope(*map(np.add, likelihood.slope(theta), prior_slope(prior, theta)))
+
+        with one_blas_thread():
+            return explore(log_density, np.log(start), self._night.settings.seed, slope=slope)
 
     def _forecast(
         self,
@@ -279,6 +288,8 @@ def _wetness(seen: Measured, centres: Array, extent_km: float) -> Array:
 
 def _point_variances(points: pd.DataFrame) -> Array:
     """Of precipitation less evaporation, whose errors correlate as they do."""
+    if points.empty:
+        return np.empty(0)
     p = _PRECIPITATION_ERROR * points["precipitation"]
     e = _EVAPORATION_ERROR * points["evaporation"].fillna(0)
     station = points["station_id"]

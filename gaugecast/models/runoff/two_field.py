@@ -161,7 +161,7 @@ class Conditioned:
         if seen.covariates is not None and seen.covariates.size:
             self.climate += seen.covariates @ seen.covariates.T
         self._system = self.within.precision @ self.climate
-        self._system[np.diag_indices_from(self._system)] += 1
+        self._system.flat[:: len(self._system) + 1] += 1
 
     @cached_property
     def known(self) -> Array:
@@ -236,11 +236,14 @@ class Targets:
         variance = np.tile(self._prior - _dots(kriging, self._climate), (len(self._years), 1))
         variance[self._years != LONG_TERM] += model.theta.yearly(self._own)
         links = self._yearly + 2 * (self._climate - model.climate @ kriging)
+        years = model.seen.years
+        doubts = years.blocks(model.climate_doubt.take(years.pairs))
         for column, block in zip(*self._measured, strict=True):
-            sites = model.seen.years.sites[block]
+            sites = years.sites[block]
             gain = model.within.inverses[block] @ self._yearly[sites]
-            doubt = model.climate_doubt[sites][:, sites]
-            variance[column] -= _dots(gain, links[sites]) - _dots(gain, doubt @ gain)
+            link = links[sites]
+            link -= doubts[block] @ gain
+            variance[column] -= _dots(gain, link)
         return np.maximum(variance, 1e-12).T
 
 
