@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 
+from gaugecast.core.cholesky import factorise, invert_factorised
 from gaugecast.core.geography import distances_km, placed
 from gaugecast.models.flood.descriptors import parsed
 from gaugecast.models.flood.latent import matern
@@ -43,7 +44,6 @@ def select_terms(
     x, y, noise = x[rows], estimates[rows], variances[rows]
     gaps = None if points is None else distances_km(points[rows], points[rows])
     usual_km = 0 if points is None else _mean_distance_km(points[rows])
-    folds = [np.arange(fold, len(y), _FOLDS) for fold in range(min(_FOLDS, len(y)))]
     chosen = [] if first is None else [terms.index(first)]
     while len(chosen) < min(most, len(y) // _SITES_A_TERM):
         design = np.column_stack([np.ones(len(y)), x[:, chosen]])
@@ -51,31 +51,32 @@ def select_terms(
             inverse = _likeliest_precision(design, y, noise, gaps, usual_km)
         pulled = inverse @ design
         precision = inverse - pulled @ np.linalg.solve(design.T @ pulled, pulled.T)
-        weights = np.diag(precision)
-
-        def loss(
-            added: NDArray[Any],
-            precision: NDArray[Any] = precision,
-            weights: NDArray[Any] = weights,
-        ) -> float:
-            pull = precision @ y - added * (added @ y)
-            blocks = (precision[np.ix_(f, f)] - np.outer(added[f], added[f]) for f in folds)
-            errors = [
-                np.linalg.solve(b + 1e-9 * np.eye(len(f)), pull[f])
-                for b, f in zip(blocks, folds, strict=True)
-            ]
-            return len(y) * float(
-                np.log(weights[np.concatenate(folds)] @ np.concatenate(errors) ** 2 + 1e-300)
-            )
-
-        used, losses = {parsed(terms[k])[0] for k in chosen}, {}
-        for k, pull in enumerate((precision @ x).T):
-            if parsed(terms[k])[0] not in used and (size := x[:, k] @ pull) > 1e-6 * weights.sum():
-                losses[k] = loss(pull / np.sqrt(size * (1 + 1e-9)))
-        if not losses or min(losses.values()) > loss(np.zeros(len(y))) - _LEAST_GAIN:
+        pulls, used = precision @ x, {parsed(terms[k])[0] for k in chosen}
+        sizes = (x * pulls).sum(axis=0)
+        offered = np.flatnonzero(
+            np.array([parsed(term)[0] not in used for term in terms], bool)
+            & (sizes > 1e-6 * np.trace(precision))
+        )
+        added = pulls[:, offered] / np.sqrt(sizes[offered] * (1 + 1e-9))
+        as_it_is, *losses = fold_losses(precision, y, np.pad(added, ((0, 0), (1, 0))))
+        if not losses or min(losses) > as_it_is - _LEAST_GAIN:
             break
-        chosen.append(min(losses, key=losses.__getitem__))
+        chosen.append(int(offered[np.argmin(losses)]))
     return [terms[k] for k in chosen]
+
+
+def fold_losses(precision: NDArray[Any], y: NDArray[Any], added: NDArray[Any]) -> NDArray[Any]:
+    """The loss (k,) under Q − a aᵀ, for each column a of `added` (n, k). By Sherman and Morrison's
+    formula, one system a fold serves them all."""
+    pulls, total = (precision @ y)[:, None] - added * (y @ added), np.zeros(added.shape[1])
+    for first in range(min(_FOLDS, len(y))):
+        fold = slice(first, None, _FOLDS)
+        block, own = precision[fold, fold], added[fold]
+        solved = np.linalg.solve(block + 1e-9 * np.eye(len(block)), np.hstack([pulls[fold], own]))
+        errors, along = np.hsplit(solved, 2)
+        errors += along * (own * errors).sum(axis=0) / (1 - (own * along).sum(axis=0))
+        total += np.diag(block) @ errors**2
+    return len(y) * np.log(total + 1e-300)
 
 
 def _mean_distance_km(points: NDArray[Any]) -> float:
@@ -92,19 +93,28 @@ def _likeliest_precision(
 ) -> NDArray[Any]:
     residuals = y - design @ np.linalg.lstsq(design, y)[0]
 
-    def covariance(theta: NDArray[Any]) -> NDArray[Any]:
-        nugget, sd, range_km = np.exp(theta)
-        return np.diag(noise + nugget**2) + (0 if gaps is None else sd**2 * matern(gaps, range_km))
+    size, pairs = len(y), np.flatnonzero(~np.tri(len(y), k=-1, dtype=bool))
+    upper, root = None if gaps is None else gaps.take(pairs), np.zeros((size, size))
 
     def cost(theta: NDArray[Any]) -> float:
-        factor = cho_factor(covariance(theta), check_finite=False)
-        return float(
-            2 * np.log(np.diag(factor[0])).sum() + residuals @ cho_solve(factor, residuals)
-        )
+        """Leaves the covariance's Cholesky factor in `root`, if there is a field."""
+        nugget, sd, range_km = np.exp(theta)
+        variances = noise + nugget**2
+        if upper is None:
+            return float((np.log(variances) + residuals**2 / variances).sum())
+        root.ravel()[pairs] = sd**2 * matern(upper, range_km)
+        root.flat[:: size + 1] += variances
+        factorise(root, [size])
+        white = solve_triangular(root.T, residuals, lower=True, check_finite=False)
+        return float(2 * np.log(np.diag(root)).sum() + white @ white)
 
     start = np.log([*[0.7 * residuals.std() + 1e-3] * 2, 1 + usual_km / 3])
     simplex = start + np.vstack([np.zeros(3), -0.7 * np.eye(3)])
     found = minimize(
         cost, start, method="Nelder-Mead", options={"maxfev": 30, "initial_simplex": simplex}
     )
-    return np.linalg.inv(covariance(found.x))
+    if upper is None:
+        return np.diag(1 / (noise + np.exp(2 * found.x[0])))
+    cost(found.x)
+    invert_factorised(root, [size])
+    return root + np.triu(root, 1).T
