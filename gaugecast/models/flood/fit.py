@@ -63,6 +63,8 @@ class FloodFitter:
         self._history, self._history_notes = history_of(
             night.inputs, self._maxima, night.reference_date, night.settings
         )
+        #: The Max step with a trend and without, which the selection and all models share.
+        self._found: dict[bool, Moments] = {}
         self._usable = self._maxima.usable & ~np.isin(self._ids, without)
         self._points = set_apart(
             on_sphere(*(self._stations[axis].to_numpy() for axis in ("latitude", "longitude")))
@@ -152,12 +154,15 @@ class FloodFitter:
         return self._history.at(np.flatnonzero(self._usable))
 
     def _estimates(self, *, trend: bool) -> Moments:
-        found = site_estimates(
-            self._maxima.flows[self._usable],
-            self._maxima.years,
-            trend=trend,
-            history=self._usable_history,
-        )
+        """In new arrays, since smoothing writes into them."""
+        if trend not in self._found:
+            self._found[trend] = site_estimates(
+                self._maxima.flows[self._usable],
+                self._maxima.years,
+                trend=trend,
+                history=self._usable_history,
+            )
+        found = self._found[trend]
         eta, errors = (np.full((len(self._ids), *part.shape[1:]), np.nan) for part in found)
         eta[self._usable], errors[self._usable] = found
         return Moments(eta, errors)

@@ -38,30 +38,39 @@ def refined(
     half = np.linalg.svd(np.random.default_rng(0).normal(size=(_PAIRS, 4)), full_matrices=False)[0]
     white = np.sqrt(_PAIRS) * np.vstack([half, -half])
     estimates, errors = (part.copy() for part in site)
-    for row, (mean, covariance) in enumerate(zip(*posterior, strict=True)):
-        seen, precision = np.isfinite(flows[row]), np.linalg.inv(errors[row])
-        eta = mean + white @ np.linalg.cholesky(covariance).T
-        exact = Gev.of(eta[:, None], years[seen]).log_density(flows[row, seen]).sum(axis=1)
-        past = history.at(np.array([row]))
-        exact += past.log_likelihood(eta[:, None]).sum(axis=1)
-        if np.isfinite(exact).sum() < _FEWEST_POSSIBLE_DRAWS:
-            continue
-        away = eta - estimates[row]
-        tilted = softmax(exact + (away @ precision * away).sum(axis=1) / 2) @ eta
-        score = np.linalg.solve(covariance, tilted - mean) - precision @ (tilted - estimates[row])
-        information = _information(tilted, years[seen]) + censored_information(tilted, past)
-        errors[row] = np.linalg.inv(information)
-        estimates[row] = tilted + errors[row] @ score
+    pasts = {row: history.at(np.array([row])) for row in np.unique(history.site).tolist()}
+    draws = posterior.mean[:, None] + white @ np.linalg.cholesky(posterior.covariance).swapaxes(
+        1, 2
+    )
+    exact, seen = np.empty(draws.shape[:2]), np.isfinite(flows)
+    for row, (eta, own) in enumerate(zip(draws[:, :, None], seen, strict=True)):
+        exact[row] = Gev.of(eta, years[own]).log_density(flows[row, own]).sum(axis=1)
+        if row in pasts:
+            exact[row] += pasts[row].log_likelihood(eta).sum(axis=1)
+    rows = np.flatnonzero(np.isfinite(exact).sum(axis=1) >= _FEWEST_POSSIBLE_DRAWS)
+    precision, away = np.linalg.inv(errors[rows]), draws[rows] - estimates[rows, None]
+    weights = softmax(exact[rows] + (away @ precision * away).sum(axis=2) / 2, axis=1)
+    tilted = np.einsum("nk,nki->ni", weights, draws[rows])
+    score = np.linalg.solve(posterior.covariance[rows], (tilted - posterior.mean[rows])[..., None])
+    score -= precision @ (tilted - estimates[rows])[..., None]
+    information = _information(tilted, np.where(seen[rows], years, np.nan))
+    for place in np.flatnonzero(np.isin(rows, history.site)):
+        information[place] += censored_information(tilted[place], pasts[rows[place]])
+    errors[rows] = np.linalg.inv(information)
+    estimates[rows] = tilted + (errors[rows] @ score)[..., 0]
     return Moments(estimates, errors)
 
 
-def _information(eta: Array, years: NDArray[np.int64]) -> Array:
-    """The score is linear in the year, so two years with the record's mean and variance give the sum."""
-    two = years.mean() + years.std() * np.array([[-1], [1]])
-    flows, steps = Gev.of(eta, two).quantile(_SHARES), 1e-6 * np.eye(4)[:, None, None]
+def _information(eta: Array, years: Array) -> Array:
+    """(n, 4, 4) at `eta` (n, 4), of records in `years` (n, Y) with NaN gaps. The score is linear in the
+    year, so two years with a record's mean and variance give the sum."""
+    two = (np.nanmean(years, axis=1) + np.nanstd(years, axis=1) * [[-1], [1]]).T[..., None]
+    eta, steps = eta[:, None, None], 1e-6 * np.eye(4)[:, None, None, None]
+    flows = Gev.of(eta, two).quantile(_SHARES)
     up, down = (Gev.of(eta + sign * steps, two).log_density(flows) for sign in (1, -1))
     scores = np.nan_to_num((up - down) / 2e-6, posinf=0, neginf=0)
-    return len(years) / 2 * np.einsum("iyq,jyq,q->ij", scores, scores, _MASSES) + 1e-3 * np.eye(4)
+    of_two = np.einsum("inyq,jnyq->nij", scores * _MASSES, scores)
+    return np.isfinite(years).sum(axis=1)[:, None, None] / 2 * of_two + 1e-3 * np.eye(4)
 
 
 def censored_information(eta: Array, past: History) -> Array:
