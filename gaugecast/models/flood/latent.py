@@ -77,12 +77,29 @@ class Sites:
         )
 
 
-def field_covariance(fields: Array, gaps: Array, noise: Array) -> Array:
-    """(k, 2m, 2m) of the `spatial` parts of m sites at distances `gaps` (k, m, m), ψ's first."""
-    count, size = gaps.shape[:2]
+class Gaps(NamedTuple):
+    """The distances (k, m, m) within k sets of m sites, as `km[pair]`. Nearby sets share most of their
+    pairs, and each is held once."""
+
+    km: Array
+    pair: Rows
+
+    @classmethod
+    def within(cls, points: Array, sets: Rows) -> Self:
+        """Of `sets` (k, m) of rows of `points`."""
+        one, other = sets[:, :, None], sets[:, None]
+        numbers = np.minimum(one, other) * len(points) + np.maximum(one, other)
+        distinct, pair = np.unique(numbers, return_inverse=True)
+        ends = (points[rows, None] for rows in np.divmod(distinct, len(points)))
+        return cls(distances_km(*ends).ravel(), pair.reshape(numbers.shape))
+
+
+def field_covariance(fields: Array, gaps: Gaps, noise: Array) -> Array:
+    """(k, 2m, 2m) of the `spatial` parts of k sets of m sites, ψ's first."""
+    count, size = gaps.pair.shape[:2]
     covariance, own = np.zeros((count, 2, size, 2, size)), np.arange(size)
     for part, (sd, range_km) in enumerate(np.exp(fields).reshape(2, 2)):
-        covariance[:, part, :, part] = sd**2 * matern(gaps, range_km)
+        covariance[:, part, :, part] = (sd**2 * matern(gaps.km, range_km)).take(gaps.pair)
     covariance[:, :, own, :, own] += noise.swapaxes(0, 1)
     return covariance.reshape(count, 2 * size, 2 * size)
 
@@ -119,7 +136,7 @@ class Latent:
         )
         used, near = np.unique(near, return_inverse=True)
         sites = self.sites[used]
-        gaps = distances_km(sites.points[near], sites.points[near])
+        gaps = Gaps.within(sites.points, near)
         means, covariances = [], []
         for theta, beta, beta_covariance in zip(
             self.theta, self.beta, self.beta_covariance, strict=True

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gaugecast.core.arrays import Array
 from gaugecast.core.cores import in_parallel
-from gaugecast.core.geography import distances_km, placed
+from gaugecast.core.geography import placed
 from gaugecast.gp.ordering import maxmin_order, ordered_neighbours
 from gaugecast.gp.posterior import explore
 from gaugecast.gp.priors import log_pc_range, log_pc_sd
 from gaugecast.models.flood.descriptors import SMALL_NETWORK
-from gaugecast.models.flood.latent import Latent, Sites, field_covariance
+from gaugecast.models.flood.latent import Gaps, Latent, Reduced, Sites, matern
+from gaugecast.models.flood.whitening import whiten
 
 PARAMETERS = ("location", "scale", "shape", "trend")
 #: A priori each sd is above these with probability 0.05. They are a few times the usual sds below.
@@ -34,7 +36,9 @@ _USUAL_LOCATION_SD, _USUAL_SCALE_SD = 0.25, 0.18
 _BETA_VARIANCE = 100.0
 #: Twice the most hyperparameters, which is the fewest that can have their covariance.
 _POSTERIOR_POINTS = 16
-_SITES_AT_A_TIME = 140
+#: Without fields, sites are independent and need none.
+_NEIGHBOURS = 15
+_SITES_AT_A_TIME = 512
 
 
 class LatentEvaluation(NamedTuple):
@@ -53,52 +57,49 @@ class Smoothed(NamedTuple):
 class LatentLikelihood:
     """With β integrated out. From n − 1 `neighbours` it is exact."""
 
-    def __init__(self, sites: Sites, neighbours: int = 15) -> None:
+    def __init__(self, sites: Sites, neighbours: int) -> None:
         self._sites = sites[maxmin_order(sites.points)]
         count, points = len(sites.points), self._sites.points
         earlier = ordered_neighbours(points, min(neighbours, count - 1))
         self._sets = np.column_stack([earlier, np.arange(count)])
-        self._gaps = distances_km(points[self._sets], points[self._sets])
+        self._gaps = Gaps.within(points, self._sets.clip(0))
+
+    def _whitened(self, reduced: Reduced, fields: Array) -> tuple[Array, Array]:
+        """The `spatial` columns (n, 2, p + 1) given the neighbours', and the sds (n, 2) that divide them."""
+        covariances = np.zeros((2, len(self._gaps.km)))
+        for part, (sd, range_km) in enumerate(np.exp(fields).reshape(-1, 2)):
+            covariances[part] = sd**2 * matern(self._gaps.km, range_km)
+        white, sds = np.zeros(reduced.spatial.shape), np.empty((len(self._sets), 2))
+        noise, columns = map(np.ascontiguousarray, (reduced.noise, reduced.spatial))
+
+        def work(start: int) -> None:
+            rows = slice(start, start + _SITES_AT_A_TIME)
+            sets, pair = self._sets[rows], self._gaps.pair[rows]
+            whiten(sets, pair, covariances, noise, columns, white[rows], sds[rows])
+
+        in_parallel(work, range(0, len(white), _SITES_AT_A_TIME))
+        if not (sds > 0).all():
+            raise np.linalg.LinAlgError("A covariance is not positive definite.")
+        return white, sds
 
     def __call__(self, theta: NDArray[Any]) -> LatentEvaluation:
         reduced = self._sites.reduced(theta)
-        fields, last = theta[self._sites.estimates.shape[1] :], self._sets.shape[1] - 1
-        own = [last, 2 * last + 1]
-
-        def conditional(rows: slice) -> tuple[NDArray[Any], NDArray[Any]]:
-            sets = self._sets[rows]
-            # A neighbour that is only padding gets so much noise that it says nothing.
-            noise = np.where((sets < 0)[..., None, None], 1e12 * np.eye(2), reduced.noise[sets])
-            covariance = field_covariance(fields, self._gaps[rows], noise)
-            precision = np.linalg.solve(covariance, np.eye(2 * last + 2)[:, own]).swapaxes(1, 2)
-            columns = reduced.spatial[sets].swapaxes(1, 2).reshape(len(sets), 2 * last + 2, -1)
-            return precision[..., own], precision @ columns
-
-        if len(fields):
-            chunks = [
-                slice(s, s + _SITES_AT_A_TIME) for s in range(0, len(self._sets), _SITES_AT_A_TIME)
-            ]
-            precision, pulled = map(
-                np.concatenate, zip(*in_parallel(conditional, chunks), strict=True)
-            )
-        else:
-            precision = np.linalg.inv(reduced.noise)
-            pulled = precision @ reduced.spatial
-        root = np.linalg.cholesky(precision)
-        white = np.concatenate([reduced.plain, np.linalg.solve(root, pulled)], axis=1)
+        spatial, sds = self._whitened(reduced, theta[self._sites.estimates.shape[1] :])
+        white = np.concatenate([reduced.plain, spatial], axis=1)
         white = white.reshape(-1, white.shape[-1])
         sums = white.T @ white
         information = sums[:-1, :-1] + np.eye(len(sums) - 1) / _BETA_VARIANCE
         beta_covariance = np.linalg.inv(information)
         beta = beta_covariance @ sums[:-1, -1]
         total = sums[-1, -1] - beta @ sums[:-1, -1] + np.linalg.slogdet(information)[1]
-        total += reduced.log_determinant - 2 * np.log(np.einsum("nii->ni", root)).sum()
+        total += reduced.log_determinant + 2 * np.log(sds).sum()
         return LatentEvaluation(float(-total / 2), beta, beta_covariance)
 
 
 def smooth(sites: Sites, *, spatial: bool, seed: int) -> Smoothed:
     """With fields if `spatial`. Raises FitError if the posterior of θ cannot be sampled."""
-    likelihood, size = LatentLikelihood(sites), sites.estimates.shape[1]
+    likelihood = LatentLikelihood(sites, _NEIGHBOURS if spatial else 0)
+    size = sites.estimates.shape[1]
     points = sites.points[placed(sites.points)]
     extent = max(float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0, 10)
     bounds = _SMALL_NETWORK_NUGGET_BOUNDS if len(sites.points) < SMALL_NETWORK else _NUGGET_BOUNDS
