@@ -65,9 +65,8 @@ class Maxima:
         }
         short = count < settings.fewest_years
         # Ties at one value have no density, and would draw the scale to zero.
-        flat = ~short & (
-            flows.nunique(axis=1) < np.maximum(count / _YEARS_A_DISTINCT_VALUE, _FEWEST_DISTINCT)
-        )
+        distinct = count - (np.diff(np.sort(flows.to_numpy(float))) == 0).sum(axis=1)
+        flat = ~short & (distinct < np.maximum(count / _YEARS_A_DISTINCT_VALUE, _FEWEST_DISTINCT))
         for which, why in (
             (short, f"It has fewer than {settings.fewest_years} maxima"),
             (flat, "Its maxima hardly vary"),
