@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -64,6 +64,16 @@ def in_parallel(
         threads = min(usable_cores(), most_threads or len(calls) or 1)
         with ThreadPoolExecutor(threads, initializer=_sharing.set, initargs=(True,)) as pool:
             return list(pool.map(lambda call: work(*call), calls))
+
+
+class unlocked_cached_property(cached_property[_Result]):
+    """For work that threads do side by side, each on its own object. Before Python 3.12, a
+    `cached_property` has one lock for all the objects of its class."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        if instance is None:
+            return self
+        return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
 def worked_ahead(

@@ -6,7 +6,6 @@ takes η̂ᵢ ~ N(ηᵢ, Wᵢ) as the data of a latent Gaussian model.
 
 import re
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from gaugecast.core.arrays import Array, Rows
+from gaugecast.core.cores import unlocked_cached_property
 from gaugecast.core.forecast import Forecast
 from gaugecast.core.geography import on_sphere, placed, set_apart
 from gaugecast.errors import FitError, InputError
@@ -149,7 +149,7 @@ class FloodFitter:
             diagnostics["historic_peaks"] = int((~np.isnan(peaks)).sum())
         return state, diagnostics, notes
 
-    @cached_property
+    @unlocked_cached_property
     def _usable_history(self) -> History:
         return self._history.at(np.flatnonzero(self._usable))
 
@@ -167,7 +167,7 @@ class FloodFitter:
         eta[self._usable], errors[self._usable] = found
         return Moments(eta, errors)
 
-    @cached_property
+    @unlocked_cached_property
     def _terms(self) -> list[list[str]]:
         """Each parameter's, as given or else as selected with the full model."""
         given = self._night.settings.descriptors

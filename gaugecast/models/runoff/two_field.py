@@ -5,13 +5,13 @@ Years are replicates. Each gives a small system of its own, and they meet only i
 """
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gaugecast.core.arrays import Array, Rows
+from gaugecast.core.cores import unlocked_cached_property
 from gaugecast.gp.priors import log_pc_range, log_pc_sd
 from gaugecast.models.runoff.areal import rung_weights
 from gaugecast.models.runoff.years import LONG_TERM, WithinYears, Years
@@ -122,7 +122,7 @@ class Measured:
     level: Array
     covariates: Array | None = None
 
-    @cached_property
+    @unlocked_cached_property
     def years(self) -> Years:
         return Years(self.site, self.year, len(self.rungs))
 
@@ -163,12 +163,12 @@ class Conditioned:
         self._system = self.within.precision @ self.climate
         self._system.flat[:: len(self._system) + 1] += 1
 
-    @cached_property
+    @unlocked_cached_property
     def known(self) -> Array:
         """Zᵀ K⁻¹ Z (n, n)."""
         return np.linalg.solve(self._system, self.within.precision)
 
-    @cached_property
+    @unlocked_cached_property
     def climate_doubt(self) -> Array:
         """The posterior covariance (n, n) of the climate at the supports."""
         return self.climate - self.climate @ self.known @ self.climate
@@ -226,7 +226,7 @@ class Targets:
         anomalies[columns] = seen.by_year(weights.of_values)[blocks]
         return (seen.level + weights.of_supports @ self._climate + anomalies @ self._yearly).T
 
-    @cached_property
+    @unlocked_cached_property
     def variance(self) -> Array:
         """With c and x the targets' climatic and yearly covariances with the supports, G `known` and S
         `climate_doubt`, the data explain cᵀ G c. A year's own add gᵀ(x + 2(c − C G c) − S g), where

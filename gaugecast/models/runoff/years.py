@@ -4,12 +4,11 @@ With Z (N, n) saying which of n supports each of N values is of, the climate mee
 the precision Zᵀ D⁻¹ Z.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from gaugecast.core.arrays import Array, Rows
 from gaugecast.core.cholesky import factorise, invert_factorised
+from gaugecast.core.cores import unlocked_cached_property
 
 #: The year of a long-term mean.
 LONG_TERM = -1
@@ -63,7 +62,7 @@ class WithinYears:
         #: The blocks of D⁻¹.
         self.inverses = years.blocks(self._entries)
 
-    @cached_property
+    @unlocked_cached_property
     def precision(self) -> Array:
         """Zᵀ D⁻¹ Z (n, n)."""
         return self._years.summed(self._entries)
