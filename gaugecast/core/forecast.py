@@ -1,7 +1,7 @@
 """What a model returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Any
 
@@ -77,11 +77,17 @@ class LeftOut:
     """Predictions at stations that the fit never saw.
 
     `cases` has N rows with `station_id`, `observed` and whichever of `variable`, `reference_date`,
-    `valid_date`, `horizon` and `year` apply; `distribution` has shape (N,), in the same units.
+    `valid_date`, `horizon` and `year` apply; `distribution` has shape (N,), in the same units. The
+    warnings are the fit's, as in a `Forecast`.
     """
 
     cases: pd.DataFrame
     distribution: Distribution
+    warnings: Sequence[str] = ()
+    station_warnings: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def with_warnings_of(self, fit: Forecast) -> "LeftOut":
+        return replace(self, warnings=fit.warnings, station_warnings=fit.station_warnings)
 
 
 @dataclass(frozen=True)

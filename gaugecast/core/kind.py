@@ -54,6 +54,8 @@ class Kind(ABC):
     left_out_baselines: ClassVar[tuple[str, ...]] = ()
     #: The folds of a cross-validation; None leaves out one station at a time.
     folds: ClassVar[int | None] = None
+    #: Whether its own models may fit several folds at once, each on a thread.
+    parallel_folds: ClassVar[bool] = False
     #: Why every station must have coordinates; empty if one may go without.
     needs_coordinates: ClassVar[str] = "to find each station's reach, catchment or neighbours"
     #: For each table whose stations may go without coordinates, what that costs such a station.

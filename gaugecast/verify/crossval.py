@@ -1,10 +1,14 @@
 """Predictions at stations left out of the fit, fold by fold."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
+from threading import Lock
 
 import pandas as pd
 
+from gaugecast.core.cores import in_parallel
 from gaugecast.core.forecast import LeftOut
 from gaugecast.core.inputs import Inputs, some_of
 from gaugecast.core.kind import DailyKind, Kind, ModelSettings
@@ -18,6 +22,8 @@ from gaugecast.verify.differences import neighbourhoods
 from gaugecast.verify.scores import scored
 
 _ALL_DATA = date(2200, 1, 1)
+#: Each holds a fit's memory. A fold has the interpreter for about a quarter of its time, so more would wait.
+_MOST_FOLDS_AT_ONCE = 4
 
 
 def crossval(
@@ -36,7 +42,7 @@ def crossval(
     without coordinates are not counted.
 
     The fit ends on `reference_date`, or on the last day with a reading. A fitted kind is scored on
-    nothing later.
+    nothing later. Every fold is a whole new fit, and their warnings are among the notes.
     """
     chosen = kind.chosen(variable, inputs.variables).name
     models = list(
@@ -52,17 +58,25 @@ def crossval(
     )
     known = known_on(kind, inputs, day).inputs
     check_heard(kind, chosen, inputs, known, day)
-    frames = []
-    for fold in range(folds):
-        progress("Folds", fold, folds)
+    done, reporting = itertools.count(1), Lock()
+
+    def predicted(fold: int) -> list[tuple[str, LeftOut]]:
         night = Night(kind, chosen, known, day, settings or kind.settings())
-        for model in models:
-            left_out = _left_out(model, night, stations[fold::folds], len(stations))
-            cases = left_out.cases.assign(
-                model=model, variable=left_out.cases.get("variable", chosen)
-            )
-            frames.append(scored(cases, left_out.distribution))
-    progress("Folds", folds, folds)
+        made = [(m, _left_out(m, night, stations[fold::folds], len(stations))) for m in models]
+        with reporting:
+            progress("Folds", next(done), folds)
+        return made
+
+    progress("Folds", 0, folds)
+    # Another package's model has not promised that threads can share it.
+    if kind.parallel_folds and set(models) <= {*kind.models, *kind.left_out_baselines}:
+        by_fold = in_parallel(predicted, range(folds), most_threads=_MOST_FOLDS_AT_ONCE)
+    else:
+        by_fold = [predicted(fold) for fold in range(folds)]
+    made, frames = [pair for fold in by_fold for pair in fold], []
+    for model, left_out in made:
+        cases = left_out.cases.assign(model=model, variable=left_out.cases.get("variable", chosen))
+        frames.append(scored(cases, left_out.distribution))
     cases = pd.concat(frames, ignore_index=True)
     if cases.empty:
         until = f" up to {reference_date}. Choose a later date" if reference_date else ". Add some"
@@ -75,7 +89,27 @@ def crossval(
                 f"There is no variable {variable!r}. Use one of: {', '.join(sorted(sampled))}."
             )
         cases = cases[cases["variable"] == variable].reset_index(drop=True)
-    return Trial(cases.astype({"model": pd.CategoricalDtype(models)}), notes)
+    return Trial(
+        cases.astype({"model": pd.CategoricalDtype(models)}), notes + _warnings(made, models)
+    )
+
+
+def _warnings(made: Sequence[tuple[str, LeftOut]], models: Sequence[str]) -> list[str]:
+    """Each of the fits' once, after the stations that it is about, and its models unless it is of all."""
+    givers, about = defaultdict[str, set[str]](set), defaultdict[str, set[str]](set)
+    for model, left_out in made:
+        for text in left_out.warnings:
+            givers[text].add(model)
+        for station, texts in left_out.station_warnings.items():
+            for text in texts:
+                givers[text].add(model)
+                about[text].add(station)
+    notes = []
+    for text, own in givers.items():
+        where = [", ".join(model for model in models if model in own)] * (len(own) < len(models))
+        where += [some_of(sorted(about[text]))] * bool(about[text])
+        notes.append(f"{' at '.join(where)}: {text}" if where else text)
+    return notes
 
 
 def _left_out(model: str, night: Night, ids: Sequence[str], count: int) -> LeftOut:

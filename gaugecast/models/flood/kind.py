@@ -36,6 +36,7 @@ class FloodKind(FittedKind):
     fallbacks = ("max-and-smooth", "no-spatial", "site-wise")
     left_out_baselines = ("constant",)
     folds = 10
+    parallel_folds = True
     needs = (("annual_maxima", "flows"),)
     needs_coordinates = ""
     without_coordinates: ClassVar[Mapping[str, str]] = {

@@ -50,7 +50,8 @@ class _FloodModel(FittedModel):
 
     def left_out(self, night: Night, station_ids: Sequence[str]) -> LeftOut:
         """The median of each station's record, whose years are all that is used of it."""
-        fitted = self.frequency(self.fit(night, station_ids).state)
+        fit = self.fit(night, station_ids)
+        fitted = self.frequency(fit.state)
         rng, cases, made = np.random.default_rng(night.settings.seed), [], []
         for name in station_ids:
             years, flows = fitted.observed(name)
@@ -61,7 +62,7 @@ class _FloodModel(FittedModel):
                 made.append(Distribution.of_samples(gev.quantile(shares)[None]))
                 cases.append((name, "median_annual_maximum", np.median(flows)))
         table = pd.DataFrame(cases, columns=["station_id", "variable", "observed"])
-        return LeftOut(table, Distribution.stack(made, 1)[:, 0])
+        return LeftOut(table, Distribution.stack(made, 1)[:, 0]).with_warnings_of(fit)
 
 
 @dataclass

@@ -37,7 +37,8 @@ class Stam(FittedModel):
 
     def left_out(self, night: Night, station_ids: Sequence[str]) -> LeftOut:
         """Each month and variable that a station has measured, from the other stations alone."""
-        fitted = Predictions(self.fit(night, station_ids).state)
+        fit = self.fit(night, station_ids)
+        fitted = Predictions(fit.state)
         return _left_out(
             night,
             station_ids,
@@ -45,7 +46,7 @@ class Stam(FittedModel):
             lambda ids, months, variable: fitted.predict(
                 fitted.stations(ids), months, fitted.column(variable)
             ),
-        )
+        ).with_warnings_of(fit)
 
 
 class GrandMean(Model):

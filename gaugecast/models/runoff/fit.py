@@ -93,9 +93,7 @@ class RunoffFitter:
         self._night, last_year = night, last_whole_year(night.reference_date)
         areal, points = (night.inputs[name] for name in ("runoff", "points"))
         late = sum(int((rows["year"] > last_year).sum()) for rows in (areal, points))
-        self._warnings = [f"{late} value(s) of years that have not ended are left out."] * bool(
-            late
-        )
+        self.warnings = [f"{late} value(s) of years that have not ended are left out."] * bool(late)
         areal = areal[~(areal["year"] > last_year) & ~areal["station_id"].isin(without)].dropna(
             subset="runoff_m_per_year"
         )
@@ -241,7 +239,7 @@ class RunoffFitter:
             self._night,
             state,
             diagnostics | found,
-            warnings=self._warnings + warnings,
+            warnings=self.warnings + warnings,
             station_warnings={
                 o.id: [f"Its outline was invalid ({o.repair}) and is repaired."]
                 for o in self._outlines

@@ -70,6 +70,7 @@ class RunoffKind(FittedKind):
     models = ("two-field-root", "two-field-scaled", "two-field")
     fallbacks = ("two-field",)
     left_out_baselines = ("inverse-distance",)
+    parallel_folds = True
 
     def tables_in(self, name: str, document: Any) -> dict[str, pd.DataFrame]:
         rows = [

@@ -50,9 +50,9 @@ class _RunoffModel(FittedModel):
         )
         if cases.empty:
             return LeftOut(cases, Distribution.normal([], []))
-        return LeftOut(cases, self._predict(night, station_ids, cases))
+        return self._predict(night, station_ids, cases)
 
-    def _predict(self, night: Night, without: Sequence[str], cases: pd.DataFrame) -> Distribution:
+    def _predict(self, night: Night, without: Sequence[str], cases: pd.DataFrame) -> LeftOut:
         raise NotImplementedError
 
 
@@ -70,22 +70,24 @@ class TwoField(_RunoffModel):
             return fitter.fit_root(self.name)
         return fitter.fit(self.name, by_wetness=self.variant == "scaled")
 
-    def _predict(self, night: Night, without: Sequence[str], cases: pd.DataFrame) -> Distribution:
-        fitted = Surface(self.fit(night, without).state)
+    def _predict(self, night: Night, without: Sequence[str], cases: pd.DataFrame) -> LeftOut:
+        fit = self.fit(night, without)
         (row, ids), (column, years) = (
             pd.factorize(cases[n], use_na_sentinel=False) for n in ("station_id", "year")
         )
-        made = fitted.catchments(
+        made = Surface(fit.state).catchments(
             list(ids), [None if np.isnan(y) else int(y) for y in years], as_read=True
         )
-        return made[row, column]
+        return LeftOut(cases, made[row, column]).with_warnings_of(fit)
 
 
 class InverseDistance(_RunoffModel):
     """For cross-validation alone: see `inverse_distance`."""
 
-    def _predict(self, night: Night, without: Sequence[str], cases: pd.DataFrame) -> Distribution:
-        return _fitter(night, without).inverse_distance(cases["station_id"], cases["year"])
+    def _predict(self, night: Night, without: Sequence[str], cases: pd.DataFrame) -> LeftOut:
+        fitter = _fitter(night, without)
+        made = fitter.inverse_distance(cases["station_id"], cases["year"])
+        return LeftOut(cases, made, fitter.warnings)
 
 
 ROOT = TwoField("root")
