@@ -15,6 +15,8 @@ from gaugecast.models.runoff.years import LONG_TERM
 _ANY_YEAR = 0
 #: Each round leaves a small share of the gap, except at a gauge with next to no runoff.
 _ROUNDS = 3
+#: So that their covariances with a hundred supports stay in the processor's cache.
+_CELLS_AT_A_TIME = 400
 
 
 class Cells(NamedTuple):
@@ -68,17 +70,24 @@ class CellRunoff:
         dated = np.setdiff1d(models[0].seen.year, [LONG_TERM])
         years = np.where(np.isin(years, dated), years, _ANY_YEAR if len(dated) else LONG_TERM)
         distinct, self._column = np.unique(years, return_inverse=True)
-        own = np.ones((len(rungs), 1, rungs.shape[-1]))
-        self._models = models
-        self._cells = [Targets(m, rungs[:, :, None], own, distinct, covariates) for m in models]
+        self._models, self._parts = models, []
+        for start in range(0, len(rungs), _CELLS_AT_A_TIME):
+            rows = slice(start, start + _CELLS_AT_A_TIME)
+            cross = rungs[rows, :, None]
+            own = np.ones((len(cross), 1, rungs.shape[-1]))
+            self._parts.append([Targets(m, cross, own, distinct, covariates[rows]) for m in models])
 
     def given(self, values: Array) -> Array:
         """(m, len(years)) in m/year, with these `values` (N,) for those that the models have seen."""
-        roots = (
-            AtSupports(cells.mean(model.weights(values)), cells.variance)
-            for model, cells in zip(self._models, self._cells, strict=True)
-        )
-        return np.mean([*map(mean_runoff, roots)], axis=0)[:, self._column]
+        weights = [model.weights(values) for model in self._models]
+        runoff = [
+            [
+                mean_runoff(AtSupports(cells.mean(w), cells.variance))
+                for cells, w in zip(part, weights, strict=True)
+            ]
+            for part in self._parts
+        ]
+        return np.concatenate(runoff, axis=1).mean(axis=0)[:, self._column]
 
 
 class Matched(NamedTuple):

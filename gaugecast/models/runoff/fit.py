@@ -91,6 +91,8 @@ def _cells(document: bytes, places: tuple[tuple[float, float], ...]) -> tuple[Ce
 class RunoffFitter:
     def __init__(self, night: Night, without: Sequence[str] = ()) -> None:
         self._night, last_year = night, last_whole_year(night.reference_date)
+        self._leaves_out = bool(without)
+        self._conditioned: dict[Theta, Conditioned] = {}
         areal, points = (night.inputs[name] for name in ("runoff", "points"))
         late = sum(int((rows["year"] > last_year).sum()) for rows in (areal, points))
         self.warnings = [f"{late} value(s) of years that have not ended are left out."] * bool(late)
@@ -174,6 +176,11 @@ class RunoffFitter:
         named = dict(zip(covariates.covariate_names.tolist(), effects, strict=True))
         return self._forecast(model, seen, posterior, more, warnings, covariates=named)
 
+    def surface(self, fit: Forecast) -> Surface:
+        """Of the fit just made, which is spared from conditioning again at its posterior's points."""
+        conditioned, self._conditioned = self._conditioned, {}
+        return Surface(fit.state, conditioned)
+
     def inverse_distance(self, ids: pd.Series, years: pd.Series) -> Distribution:
         sites = pd.Index(self._state["ids"]).get_indexer(pd.Index(ids))
         asked = years.fillna(LONG_TERM).to_numpy(int)
@@ -214,7 +221,11 @@ class RunoffFitter:
             return Slope(*map(np.add, likelihood.slope(theta), prior_slope(prior, theta)))
 
         with one_blas_thread():
-            return explore(log_density, np.log(start), self._night.settings.seed, slope=slope)
+            posterior = explore(log_density, np.log(start), self._night.settings.seed, slope=slope)
+            if self._leaves_out and likelihood.keeps_points:
+                points = posterior.points
+                self._conditioned |= {Theta(*np.exp(each)): likelihood.at(each) for each in points}
+        return posterior
 
     def _forecast(
         self,

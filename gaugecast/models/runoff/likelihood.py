@@ -22,25 +22,34 @@ from gaugecast.models.runoff.years import LONG_TERM, WithinYears
 _STEP = 1e-4
 #: Differences in the 4 or 5 parameters that D has come back to the centre and to a step up in each.
 _KEPT_BLOCKS = 11
+#: As many as a posterior has points, unless the network is so large that memory matters more.
+_KEPT_MODELS, _MOST_BYTES_KEPT = 24, 50e6
 
 
 class Likelihood:
     def __init__(self, seen: Measured) -> None:
         self._seen = seen
         self._has_points = bool(seen.is_point[seen.site].any())
+        size = 8 * (len(seen.years.pairs) + 5 * len(seen.rungs) ** 2)
+        #: Whether a posterior's points are still there to be asked `at`, once it has been explored.
+        self.keeps_points = _KEPT_MODELS * size <= _MOST_BYTES_KEPT
 
         @lru_cache(_KEPT_BLOCKS)
         def within(theta: Theta) -> WithinYears:
             return WithinYears(seen.years, theta.yearly(seen.rungs), seen.noise(theta))
 
-        self._within = within
+        @lru_cache(_KEPT_MODELS if self.keeps_points else 1)
+        def conditioned(theta: Theta) -> Conditioned:
+            no_climate = theta._replace(
+                climate_sd=0, climate_range_km=1, local_sd=0, local_range_km=1
+            )
+            return Conditioned(seen, theta, within(no_climate))
+
+        self._conditioned = conditioned
 
     def at(self, log_theta: Array) -> Conditioned:
         theta = Theta(*np.exp(log_theta).tolist())
-        of_years = theta._replace(climate_sd=0, climate_range_km=1, local_sd=0, local_range_km=1)
-        if not self._has_points:
-            of_years = of_years._replace(point_error_scale=1)
-        return Conditioned(self._seen, theta, self._within(of_years))
+        return self._conditioned(theta if self._has_points else theta._replace(point_error_scale=1))
 
     def slope(self, log_theta: Array) -> Slope:
         seen, model, size = self._seen, self.at(log_theta), len(log_theta)

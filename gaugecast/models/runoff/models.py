@@ -18,7 +18,6 @@ import pandas as pd
 from gaugecast.core.distribution import Distribution
 from gaugecast.core.forecast import Forecast, LeftOut
 from gaugecast.models.protocol import FittedModel, Night
-from gaugecast.models.runoff.surface import Surface
 
 if TYPE_CHECKING:
     from gaugecast.models.runoff.fit import RunoffFitter
@@ -75,8 +74,10 @@ class TwoField(_RunoffModel):
         (row, ids), (column, years) = (
             pd.factorize(cases[n], use_na_sentinel=False) for n in ("station_id", "year")
         )
-        made = Surface(fit.state).catchments(
-            list(ids), [None if np.isnan(y) else int(y) for y in years], as_read=True
+        made = (
+            _fitter(night, without)
+            .surface(fit)
+            .catchments(list(ids), [None if np.isnan(y) else int(y) for y in years], as_read=True)
         )
         return LeftOut(cases, made[row, column]).with_warnings_of(fit)
 

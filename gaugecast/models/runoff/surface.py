@@ -23,7 +23,7 @@ from gaugecast.models.runoff.cells import CellRunoff, Cells, central, coefficien
 from gaugecast.models.runoff.covariates import GRID_TABLE, Covariates
 from gaugecast.models.runoff.grid import Grid, Support
 from gaugecast.models.runoff.root import squared_normal
-from gaugecast.models.runoff.two_field import AtSupports, Conditioned, Measured, Theta
+from gaugecast.models.runoff.two_field import AtSupports, Conditioned, Measured, Targets, Theta
 from gaugecast.models.runoff.years import LONG_TERM
 
 #: The error of a catchment's value that states none, as a share of it: that of the paper's simulation.
@@ -43,10 +43,13 @@ def supports_in(state: State) -> list[Support]:
 class Surface:
     """The state holds `Grid`, `Measured`, the supports end to end, and θ with its `weights`. The
     catchments `ids` are the first of the supports. That of the root model also holds `Covariates`, and
-    the supports' `mean_runoff` in the long term and in each year."""
+    the supports' `mean_runoff` in the long term and in each year. Whoever has the model
+    `conditioned` at some of the θ may lend it."""
 
-    def __init__(self, state: State) -> None:
-        self._state = state
+    def __init__(
+        self, state: State, conditioned: Mapping[Theta, Conditioned] | None = None
+    ) -> None:
+        self._state, self._conditioned = state, conditioned or {}
         self.grid = Grid(*(state[field.name] for field in fields(Grid)))
         self._seen = Measured(
             **{f.name: state[f.name] for f in fields(Measured) if f.name in state}
@@ -195,9 +198,9 @@ class Surface:
         error = AREAL_ERROR if self._covariates is None else AREAL_ERROR / 2
         means, variances = [], []
         for theta in (Theta(*row) for row in self._state["theta"]):
-            mean, variance = Conditioned(self._seen, theta).predict(
-                cross, own, _numbered(years), covariates
-            )
+            model = self._conditioned.get(theta) or Conditioned(self._seen, theta)
+            targets = Targets(model, cross, own, _numbered(years), covariates)
+            mean, variance = targets.mean(model.weights(self._seen.values)), targets.variance
             relative = (error * theta.areal_error_scale) ** 2
             means.append(mean)
             variances.append(variance + as_read * relative * (mean**2 + variance))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dgetrf, dgetrs
 
 from gaugecast.core.arrays import Array, Rows
 from gaugecast.core.cores import unlocked_cached_property
@@ -160,13 +161,20 @@ class Conditioned:
         self.climate = theta.climate(seen.rungs) + seen.level**2
         if seen.covariates is not None and seen.covariates.size:
             self.climate += seen.covariates @ seen.covariates.T
-        self._system = self.within.precision @ self.climate
-        self._system.flat[:: len(self._system) + 1] += 1
+        system = self.within.precision @ self.climate
+        system.flat[:: len(system) + 1] += 1
+        self._lu, self._pivots, singular = dgetrf(system)
+        if singular:
+            raise np.linalg.LinAlgError("The climate's system is singular.")
+
+    def _solve(self, right: Array) -> Array:
+        """(I + Zᵀ D⁻¹ Z C)⁻¹ `right`."""
+        return np.asarray(dgetrs(self._lu, self._pivots, right)[0])
 
     @unlocked_cached_property
     def known(self) -> Array:
         """Zᵀ K⁻¹ Z (n, n)."""
-        return np.linalg.solve(self._system, self.within.precision)
+        return self._solve(self.within.precision)
 
     @unlocked_cached_property
     def climate_doubt(self) -> Array:
@@ -177,25 +185,17 @@ class Conditioned:
         """Of any `values` (N,) in place of those seen."""
         site, away = self.seen.site, values - self.seen.level
         pull = np.bincount(site, self.within.solve(away), len(self.climate))
-        alpha = np.linalg.solve(self._system, pull)
+        alpha = self._solve(pull)
         return Weights(self.within.solve(away - (self.climate @ alpha)[site]), alpha)
 
-    @property
+    @unlocked_cached_property
     def log_likelihood(self) -> float:
         away = self.seen.values - self.seen.level
         solved = self.within.solve(away)
         pull = np.bincount(self.seen.site, solved, len(self.climate))
-        squares = away @ solved - pull @ self.climate @ np.linalg.solve(self._system, pull)
-        return (
-            -float(squares + self.within.log_determinant + np.linalg.slogdet(self._system)[1]) / 2
-        )
-
-    def predict(
-        self, cross: Array, own: Array, years: Rows, covariates: Array | None = None
-    ) -> AtSupports:
-        """The field's mean and variance at `Targets`."""
-        targets = Targets(self, cross, own, years, covariates)
-        return AtSupports(targets.mean(self.weights(self.seen.values)), targets.variance)
+        squares = away @ solved - pull @ self.climate @ self._solve(pull)
+        of_climate = np.log(np.abs(np.diag(self._lu))).sum()
+        return -float(squares + self.within.log_determinant + of_climate) / 2
 
 
 class Targets:
@@ -221,6 +221,7 @@ class Targets:
         )
 
     def mean(self, weights: Weights) -> Array:
+        """Given the model's `weights` of some values."""
         seen, (columns, blocks) = self._model.seen, self._measured
         anomalies = np.zeros((len(self._years), len(self._climate)))
         anomalies[columns] = seen.by_year(weights.of_values)[blocks]

@@ -21,7 +21,7 @@ from gaugecast.models.runoff.grid import Support
 from gaugecast.models.runoff.outlines import FILE_NAME, outlines_in
 from gaugecast.models.runoff.simulated import simulated_runoff, write_runoff
 from gaugecast.models.runoff.surface import Surface
-from gaugecast.models.runoff.two_field import Conditioned, Measured, Theta
+from gaugecast.models.runoff.two_field import Conditioned, Measured, Targets, Theta
 from gaugecast.verify.crossval import crossval
 
 RUNOFF, DAY = kind_named("runoff"), date(2021, 1, 1)
@@ -70,8 +70,8 @@ def test_year_by_year_equals_one_dense_gaussian():
         stats.multivariate_normal([2] * 7, seen).logpdf(y)
     )
     gain = np.linalg.solve(seen, dense[7, :7])
-    mean, variance = ours.predict(rungs[4:], rungs[4:, 4], np.array([2]))
-    assert (mean.item(), variance.item()) == pytest.approx(
+    target = Targets(ours, rungs[4:], rungs[4:, 4], np.array([2]), None)
+    assert (target.mean(ours.weights(y)).item(), target.variance.item()) == pytest.approx(
         (2 + gain @ (y - 2), dense[7, 7] - gain @ dense[7, :7])
     )
 
