@@ -140,15 +140,19 @@ def _mode_by_scoring(
 ) -> Array:
     """Newton's method with the information for the Hessian, halving any step that does not descend."""
     theta, least = start, cost(start)
+    lowest, highest = start - _SEARCH_RADIUS, start + _SEARCH_RADIUS
     for _ in range(_MOST_SCORING_STEPS if least < _IMPOSSIBLE else 0):
         gradient, information = slope(theta)
-        values, vectors = np.linalg.eigh(information)
+        # A parameter that presses on the edge of the search stays there, and the others go on.
+        free = np.where(gradient < 0, theta > lowest, theta < highest)
+        gradient = gradient * free
+        values, vectors = np.linalg.eigh(information * np.outer(free, free))
         step = vectors @ (gradient @ vectors / np.maximum(values, _LEAST_INFORMATION))
         if gradient @ step < _SCORING_TOLERANCE:
             return theta + step
         step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
         for share in 0.5 ** np.arange(_MOST_HALVINGS):
-            trial = np.clip(theta + share * step, start - _SEARCH_RADIUS, start + _SEARCH_RADIUS)
+            trial = np.clip(theta + share * step, lowest, highest)
             if (value := cost(trial)) < least:
                 break
         else:
