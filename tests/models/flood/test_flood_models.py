@@ -14,6 +14,7 @@ from gaugecast.models.flood.frequency import Frequency, PooledFrequency
 from gaugecast.models.flood.gev import Gev, log_shape_prior, shape_from
 from gaugecast.models.flood.latent import Latent, Sites
 from gaugecast.models.flood.maximise import site_estimates
+from gaugecast.models.flood.selection import fold_losses
 from gaugecast.models.flood.simulated import simulated_floods
 from gaugecast.models.flood.smooth import LatentLikelihood
 from gaugecast.models.kinds import kind_named
@@ -96,6 +97,27 @@ def test_smooth_with_all_neighbours_is_the_dense_gaussian_model():
     gain = prior @ np.linalg.inv(total)
     np.testing.assert_allclose(mean.ravel(), gain @ y, atol=1e-4)
     np.testing.assert_allclose(covariance[0], (prior - gain @ prior)[:4, :4], atol=1e-5)
+
+
+def test_a_descriptors_loss_is_that_of_refitting_without_each_fold():
+    rng, n = np.random.default_rng(0), 23
+    roots, y, x = rng.normal(size=(n, 40)), rng.normal(size=n), rng.normal(size=(n, 3))
+    covariance = roots @ roots.T / 40
+
+    def refitted(column):
+        design, errors = np.column_stack([np.ones(n), column]), np.empty(n)
+        for fold in range(10):
+            out = np.arange(n) % 10 == fold
+            inverse, known = np.linalg.inv(covariance[~out][:, ~out]), design[~out]
+            beta = np.linalg.solve(known.T @ inverse @ known, known.T @ inverse @ y[~out])
+            kriged = covariance[out][:, ~out] @ inverse @ (y[~out] - known @ beta)
+            errors[out] = y[out] - design[out] @ beta - kriged
+        return n * np.log(np.diag(precision) @ errors**2)
+
+    # A flat prior on the intercept.
+    precision = np.linalg.inv(covariance + 1e7)
+    added = precision @ x / np.sqrt((x * (precision @ x)).sum(axis=0))
+    np.testing.assert_allclose(fold_losses(precision, y, added), [*map(refitted, x.T)], rtol=1e-6)
 
 
 def test_descriptors_trend_and_return_levels_are_recovered(network):

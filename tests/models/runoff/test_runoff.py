@@ -18,6 +18,7 @@ from gaugecast.ingest.files.folder import read_folder
 from gaugecast.models.kinds import kind_named
 from gaugecast.models.runoff.areal import rung_means, rung_weights, rungs_among
 from gaugecast.models.runoff.grid import Support
+from gaugecast.models.runoff.likelihood import Likelihood
 from gaugecast.models.runoff.outlines import FILE_NAME, outlines_in
 from gaugecast.models.runoff.simulated import simulated_runoff, write_runoff
 from gaugecast.models.runoff.surface import Surface
@@ -74,6 +75,35 @@ def test_year_by_year_equals_one_dense_gaussian():
     assert (target.mean(ours.weights(y)).item(), target.variance.item()) == pytest.approx(
         (2 + gain @ (y - 2), dense[7, 7] - gain @ dense[7, :7])
     )
+
+
+@pytest.mark.parametrize("size", [7, 9])
+def test_the_slope_is_that_of_one_dense_gaussian(size):
+    """With points, long-term means, covariates and a layer scaled by wetness."""
+    rng = np.random.default_rng(0)
+    supports = [Support(rng.uniform(0, 50, (3, 2)), np.full(3, 1 / 3), 1) for _ in range(6)]
+    wet = [each._replace(weights=rng.uniform(0.1, 0.6, 3)) for each in supports]
+    rungs = np.stack([rungs_among(supports), rungs_among(wet)], axis=2)
+    site, year = np.array([2, 1, 0, 0, 4, 3, 1, 2, 4]), np.array([1, 1, 2, 1, 2, 2, -1, -1, 1])
+    y, covariates = rng.normal(2, 1, 9), rng.normal(size=(6, 2))
+    seen = Measured(
+        site, year, y, np.full(9, 0.05), rungs, np.arange(6) > 3, np.array(2.0), covariates
+    )
+
+    def dense(log_theta):
+        theta, block = Theta(*np.exp(log_theta)), np.ix_(site, site)
+        climate = 4 + theta.climate(rungs) + covariates @ covariates.T
+        yearly = ((year[:, None] == year) & (year > 0)) * theta.yearly(rungs)[block]
+        return climate[block] + yearly + np.diag(seen.noise(theta))
+
+    at = np.log([0.8, 20, 0.3, 100, 0.4, 0.9, 1.2, 0.2, 5])[:size]
+    changes = np.array([(dense(at + h) - dense(at - h)) / 2e-5 for h in 1e-5 * np.eye(size)])
+    inverse = np.linalg.inv(dense(at))
+    w = inverse @ (y - 2)
+    gradient, information = Likelihood(seen).slope(at)
+    expected = ((np.outer(w, w) - inverse) * changes).sum(axis=(1, 2)) / 2
+    np.testing.assert_allclose(gradient, expected, rtol=1e-5)
+    np.testing.assert_allclose(information, changes @ w @ inverse @ (changes @ w).T / 2, rtol=1e-5)
 
 
 @pytest.mark.parametrize("model", RUNOFF.models)
