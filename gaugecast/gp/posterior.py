@@ -208,22 +208,27 @@ def _adapted(
             shares = (np.arange(count) + 0.5) / count
             drawn = np.searchsorted(np.cumsum(_normalised(log_weights)), shares)
             rows, times = np.unique(drawn, return_counts=True)
-            if np.abs(points[drawn].mean(axis=0) - start).max() > _SEARCH_RADIUS - 1:
-                raise FitError(
-                    "Its hyperparameters did not converge, but ran to the edge of their search. "
-                    "Look for values in the wrong unit or at the wrong station."
-                )
+            _check_within_search(points[drawn].mean(axis=0), start)
             return HyperPosterior(points[rows], times / count, len(points), size)
         # Moments of a few heavy points would collapse the proposal, so the heaviest count alike.
         weights = _normalised(np.minimum(log_weights, np.sort(log_weights)[-count]))
         # The scatter is about the old centre, so that a proposal that has far to go stays wide.
         away = points - proposal.mean
         proposal = Moments(weights @ points, away.T * weights @ away)
+    _check_within_search(proposal.mean, start)
     raise FitError(
         f"Its hyperparameters' posterior could not be sampled: {_DRAWS_TO_ADAPT} draws have an "
         f"effective sample size of {size:.1f}, and {count} are needed. Look for values in the "
         "wrong unit or at the wrong station."
     )
+
+
+def _check_within_search(mean: Array, start: Array) -> None:
+    if np.abs(mean - start).max() > _SEARCH_RADIUS - 1:
+        raise FitError(
+            "Its hyperparameters did not converge, but ran to the edge of their search. "
+            "Look for values in the wrong unit or at the wrong station."
+        )
 
 
 def mixture_moments(weights: Array, means: Array, covariances: Array) -> Moments:
