@@ -54,7 +54,7 @@ def central(theta: Array, weights: Array) -> list[Theta]:
 
 def coefficients(models: Sequence[Conditioned], values: Array) -> Array:
     """(p,): the posterior means of the covariates', given the `values`."""
-    return np.mean([m.weights(values).of_supports @ m.seen.covariates for m in models], axis=0)
+    return np.mean([m.weights(values).of_supports @ m.covariates for m in models], axis=0)
 
 
 class CellRunoff:

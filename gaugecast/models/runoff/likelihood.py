@@ -16,25 +16,28 @@ import numpy as np
 from gaugecast.core.arrays import Array
 from gaugecast.gp.posterior import Slope
 from gaugecast.models.runoff.two_field import Conditioned, Measured, Theta, weighed
-from gaugecast.models.runoff.years import LONG_TERM, WithinYears
+from gaugecast.models.runoff.years import LONG_TERM, WithinYears, sums
 
 #: For central differences in ln θ of what is cheap and smooth: the rungs' weights and the prior.
 _STEP = 1e-4
 #: Differences in the 4 or 5 parameters that D has come back to the centre and to a step up in each.
 _KEPT_BLOCKS = 11
-#: As many as a posterior has points, unless the network is so large that memory matters more.
-_KEPT_MODELS, _MOST_BYTES_KEPT = 24, 50e6
+#: As many as a posterior has points.
+_KEPT_MODELS = 24
+#: A large network keeps fewer of both, and works them out again.
+_MOST_BYTES_KEPT = 50e6
 
 
 class Likelihood:
     def __init__(self, seen: Measured) -> None:
         self._seen = seen
         self._has_points = bool(seen.is_point[seen.site].any())
-        size = 8 * (len(seen.years.pairs) + 5 * len(seen.rungs) ** 2)
+        # A model holds its years' blocks and five matrices among the supports.
+        room = int(_MOST_BYTES_KEPT / 8 / (len(seen.years.pairs) + 5 * len(seen.rungs) ** 2))
         #: Whether a posterior's points are still there to be asked `at`, once it has been explored.
-        self.keeps_points = _KEPT_MODELS * size <= _MOST_BYTES_KEPT
+        self.keeps_points = room >= _KEPT_MODELS
 
-        @lru_cache(_KEPT_BLOCKS)
+        @lru_cache(min(_KEPT_BLOCKS, room + 1))
         def within(theta: Theta) -> WithinYears:
             return WithinYears(seen.years, theta.yearly(seen.rungs), seen.noise(theta))
 
@@ -78,7 +81,7 @@ class Likelihood:
         pushed = (alpha @ climate)[seen.site] + (anomalies @ yearly)[seen.site, years.column]
         pushed += of_noise * w[:, None]
         solved = within.solve(pushed)
-        pulls = np.column_stack([np.bincount(seen.site, each, len(alpha)) for each in solved.T])
+        pulls = np.column_stack([sums(seen.site, each, len(alpha)) for each in solved.T])
         information = pushed.T @ solved - pulls.T @ model.climate_doubt @ pulls
         return Slope((w @ pushed - traces) / 2, information / 2)
 

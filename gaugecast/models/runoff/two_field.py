@@ -15,7 +15,7 @@ from gaugecast.core.arrays import Array, Rows
 from gaugecast.core.cores import unlocked_cached_property
 from gaugecast.gp.priors import log_pc_range, log_pc_sd
 from gaugecast.models.runoff.areal import rung_weights
-from gaugecast.models.runoff.years import LONG_TERM, WithinYears, Years
+from gaugecast.models.runoff.years import LONG_TERM, WithinYears, Years, sums
 
 #: The paper's: the prior chance that an sd is above its bound or a range below it, and the bounds of
 #: the errors' scales and of the ranges.
@@ -141,7 +141,7 @@ class Measured:
         """`values` (N,) as a table with a row for each of `years` and a column for each support."""
         size = len(self.rungs)
         places = self.years.column * size + self.site
-        return np.bincount(places, values, len(self.years.numbers) * size).reshape(-1, size)
+        return sums(places, values, len(self.years.numbers) * size).reshape(-1, size)
 
 
 class Weights(NamedTuple):
@@ -159,8 +159,11 @@ class Conditioned:
         self.seen, self.theta = seen, theta
         self.within = within or WithinYears(seen.years, theta.yearly(seen.rungs), seen.noise(theta))
         self.climate = theta.climate(seen.rungs) + seen.level**2
-        if seen.covariates is not None and seen.covariates.size:
-            self.climate += seen.covariates @ seen.covariates.T
+        self.covariates = (
+            np.empty((len(seen.rungs), 0)) if seen.covariates is None else seen.covariates
+        )
+        if self.covariates.size:
+            self.climate += self.covariates @ self.covariates.T
         system = self.within.precision @ self.climate
         system.flat[:: len(system) + 1] += 1
         self._lu, self._pivots, singular = dgetrf(system)
@@ -184,7 +187,7 @@ class Conditioned:
     def weights(self, values: Array) -> Weights:
         """Of any `values` (N,) in place of those seen."""
         site, away = self.seen.site, values - self.seen.level
-        pull = np.bincount(site, self.within.solve(away), len(self.climate))
+        pull = sums(site, self.within.solve(away), len(self.climate))
         alpha = self._solve(pull)
         return Weights(self.within.solve(away - (self.climate @ alpha)[site]), alpha)
 
@@ -192,7 +195,7 @@ class Conditioned:
     def log_likelihood(self) -> float:
         away = self.seen.values - self.seen.level
         solved = self.within.solve(away)
-        pull = np.bincount(self.seen.site, solved, len(self.climate))
+        pull = sums(self.seen.site, solved, len(self.climate))
         squares = away @ solved - pull @ self.climate @ self._solve(pull)
         of_climate = np.log(np.abs(np.diag(self._lu))).sum()
         return -float(squares + self.within.log_determinant + of_climate) / 2
@@ -213,7 +216,7 @@ class Targets:
         self._climate += seen.level**2
         self._prior = theta.climate(own) + seen.level**2
         if covariates is not None and covariates.size:
-            self._climate += seen.covariates @ covariates.T
+            self._climate += model.covariates @ covariates.T
             self._prior += (covariates**2).sum(axis=1)
         #: Pairs of a column of the result and a block of the data.
         self._measured = np.nonzero(

@@ -4,7 +4,10 @@ With Z (N, n) saying which of n supports each of N values is of, the climate mee
 the precision Zᵀ D⁻¹ Z.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from gaugecast.core.arrays import Array, Rows
 from gaugecast.core.cholesky import factorise, invert_factorised
@@ -12,6 +15,11 @@ from gaugecast.core.cores import unlocked_cached_property
 
 #: The year of a long-term mean.
 LONG_TERM = -1
+
+
+def sums(places: Rows, values: Array, size: int) -> Array:
+    """(size,): of the `values` at each place."""
+    return np.asarray(np.bincount(places, values, size), float)
 
 
 class Years:
@@ -36,7 +44,7 @@ class Years:
         #: Each entry's twin in the upper triangle of its block.
         self.upper = np.concatenate([np.minimum(own, own.T).ravel() for own in places])
 
-    def blocks(self, entries: Array) -> list[Array]:
+    def blocks(self, entries: NDArray[Any]) -> list[NDArray[Any]]:
         return [
             entries[start : start + size * size].reshape(size, size)
             for start, size in zip(self._starts, self.sizes, strict=False)
@@ -44,7 +52,7 @@ class Years:
 
     def summed(self, entries: Array) -> Array:
         """Zᵀ M Z (n, n), for the matrix M whose blocks have these `entries`."""
-        return np.bincount(self.pairs, entries, self.supports**2).reshape(self.supports, -1)
+        return sums(self.pairs, entries, self.supports**2).reshape(self.supports, -1)
 
 
 class WithinYears:
