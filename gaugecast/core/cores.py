@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from functools import cache, cached_property
@@ -13,8 +13,6 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 _Result = TypeVar("_Result")
-#: Each result that waits holds memory, and more threads would mostly wait for the interpreter.
-_MOST_THREADS_AHEAD = 2
 # `docker run --cpus` and Kubernetes' limits ration time, and leave every core in view.
 _CPU_MAX = Path("/sys/fs/cgroup/cpu.max")
 #: True on the threads of `in_parallel`.
@@ -74,28 +72,3 @@ class unlocked_cached_property(cached_property[_Result]):
         if instance is None:
             return self
         return vars(instance).setdefault(self.attrname, self.func(instance))
-
-
-def worked_ahead(
-    work: Callable[[Any], _Result], items: Sequence[Any]
-) -> Generator[_Result, None, None]:
-    """`map`, with the coming results made on spare cores while the caller uses one. `work` may be called
-    in any order. BLAS is held to one thread until the last result has been taken."""
-    threads = min(usable_cores() - 1, _MOST_THREADS_AHEAD)
-    with _blas().limit(limits=1, user_api="blas"):
-        if not threads:
-            yield from map(work, items)
-            return
-        pool, coming = ThreadPoolExecutor(threads), dict[int, Future[_Result]]()
-        try:
-            for now in range(len(items)):
-                for place in range(now + len(coming), min(now + threads + 2, len(items))):
-                    coming[place] = pool.submit(work, items[place])
-                # Rather than wait, the caller's core takes on work that no thread has begun.
-                for place in list(coming):
-                    if not coming[now].done() and coming[place].cancel():
-                        coming[place] = Future()
-                        coming[place].set_result(work(items[place]))
-                yield coming.pop(now).result()
-        finally:
-            pool.shutdown(cancel_futures=True)
