@@ -86,8 +86,12 @@ def try_parameters(parameters: Single, start: Single, weather: Single) -> Single
     """√flow (T, LANES) of one catchment, with `parameters` (PARAMETERS, LANES) and the states
     `start` (STATES, LANES), under the rain, air and summer of `weather` (3, T)."""
     work = np.zeros(_ROWS * LANES, np.float32)
-    work[: STATES * LANES] = start.ravel()
-    work[_FIRST_PARAMETER * LANES :] = parameters.ravel()
+    # Loops, since numba takes seconds to compile an assignment to a slice.
+    for lane in range(LANES):
+        for row in range(STATES):
+            work[row * LANES + lane] = start[row, lane]
+        for row in range(PARAMETERS):
+            work[(_FIRST_PARAMETER + row) * LANES + lane] = parameters[row, lane]
     flows = np.empty((weather.shape[1], LANES), np.float32)
     for day in range(weather.shape[1]):
         for row in range(3):
