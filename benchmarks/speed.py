@@ -1,6 +1,6 @@
 """Every figure of docs/speed.md: `python -m benchmarks.speed [PART...]`, on a quiet machine."""
 
-from benchmarks import backtests, engine, maps, nights, serving
+from benchmarks import backtests, crossvals, engine, maps, nights, serving
 from benchmarks.common import run_parts
 
 PARTS = {
@@ -17,6 +17,7 @@ PARTS = {
     "backtest-months": backtests.two_months,
     "backtest-year": backtests.national_year,
     "backtest-gauge": backtests.single_gauges,
+    **crossvals.PARTS,
     "api": serving.under_load,
     "api-uncached": serving.uncached,
     "api-workers": serving.api_workers,
