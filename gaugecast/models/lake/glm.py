@@ -271,10 +271,11 @@ def _read_output(path: Path, depths: Array) -> Run:
             counts, tops, temperatures = (output[name][:] for name in ("NS", "z", "temp"))
             cover = np.column_stack([output[name][:] for name in _COVER])
         profiles = np.empty((len(counts), len(depths)))
+        tops = tops.reshape(len(counts), -1).astype(float)
+        middles = tops - np.diff(tops, prepend=0) / 2
         for step, count in enumerate(counts):
-            top = tops[step].ravel()[:count]
-            middle = top - np.diff(top, prepend=0) / 2
-            profiles[step] = np.interp(top[-1] - depths, middle, temperatures[step].ravel()[:count])
+            layers = middles[step, :count], temperatures[step].ravel()[:count]
+            profiles[step] = np.interp(tops[step, :count][-1] - depths, *layers)
     except (OSError, IndexError, ValueError, RuntimeError) as error:
         raise SimulationError(
             "GLM ended without output that can be read. Check the binary and glm_parameters.json."
