@@ -1,6 +1,8 @@
 """The service as real processes."""
 
+import os
 import re
+import signal
 import subprocess
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime, timedelta
@@ -56,23 +58,45 @@ def test_the_compose_commands_turn_a_newly_arrived_day_into_a_forecast(
             command(*COMPOSE[name]["healthcheck"]["test"][2:])
 
 
-def test_the_demo_serves_every_address_it_prints(tmp_path, monkeypatch):
+def follow(demo, *awaited):
+    """What the demo prints until it has said all of `awaited`, and each address's reply as it came."""
+    printed, replies = "", {}
+    while not all(words in printed for words in awaited):
+        line = demo.stdout.readline()
+        assert line, printed
+        printed += line
+        for url in re.findall(r"http://\S+", line):
+            replies[url] = httpx.get(url, timeout=60).raise_for_status()
+    return printed, replies
+
+
+def test_the_demo_serves_each_network_as_it_is_made_and_carries_on_after_ctrl_c(
+    tmp_path, monkeypatch
+):
     monkeypatch.delenv("GAUGECAST_DATABASE_URL", raising=False)
     monkeypatch.setenv("GAUGECAST_HOME", str(tmp_path))
-    with running("demo", "--port", 0, stdout=subprocess.PIPE, text=True) as demo:
-        printed = ""
-        while "Ctrl-C" not in printed:
-            line = demo.stdout.readline()
-            assert line, printed
-            printed += line
-        replies = {url: httpx.get(url, timeout=60) for url in re.findall(r"http://\S+", printed)}
-    assert all(reply.is_success for reply in replies.values())
-    lake, river, *fitted = (
-        reply.json() for url, reply in replies.items() if url.endswith("/forecast")
-    )
-    assert len(fitted) == 3
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    without_glm = os.environ | {"GAUGECAST_GLM": str(tmp_path / "absent")}
+    with running("demo", "--port", 0, env=without_glm, **output) as demo:
+        printed, _ = follow(demo, "demo-lake is left out. GLM cannot start", "demo-river is ready")
+        demo.send_signal(signal.SIGINT)
+        assert demo.wait(30) == 0
+    assert printed.index("Ctrl-C") < printed.index("demo-river is ready")
+    assert not (tmp_path / "postgres/data/postmaster.pid").exists()
+
+    with running("demo", "--port", 0, **output) as demo:
+        printed, replies = follow(demo, "The demo is ready")
+        forecasts = {
+            url: reply.json() for url, reply in replies.items() if url.endswith("/forecast")
+        }
+        runs = next(iter(forecasts)).partition("/stations")[0] + "/runs"
+        wait_for(lambda: httpx.get(runs).json()["total"] == 2, seconds=30)
+    assert "5 of 5 networks" in printed
+    river, *fitted, lake = forecasts.values()
+    assert (len(fitted), river["network"], river["version"]) == (3, "demo-river", 1)
+    assert "models" not in (tmp_path / "demo/demo-river/network.toml").read_text()
     assert max(row["horizon"] for row in lake["forecasts"]) == 30
-    for reply in (lake, river, *fitted):
+    for reply in forecasts.values():
         assert not reply["stale"]
         assert "simulated" in reply["warnings"][0]
         assert not any("Fallback" in warning for warning in reply["warnings"])
