@@ -15,6 +15,7 @@ LossCode = Literal[
     "estimated_weather",
     "assumed_hypsography",
     "no_recent_level",
+    "short_history",
     "reading_absent",
     "reading_set_aside",
     "long_silence",

@@ -29,6 +29,9 @@ from gaugecast.models.protocol import Night
 _RECIPE = 3
 # A night catches up on this many batches itself, rather than fall back to the first history.
 _CATCH_UP_BATCHES = 20
+# A network's first run simulates at most this many past dates: by judgement, about ten seconds of two
+# cores. `benchmarks/lake_first.py` measures what that costs.
+_PROVISIONAL_DATES = 64
 _FAILURES_IN_A_ROW = 10
 # Ensembles come at least daily, so one older than this when the readings end has missed a successor.
 _FRESH_HOURS = 24
@@ -85,6 +88,11 @@ class Simulator:
             losses.append(Loss("simulator_members_lost", failed))
 
         history, batches = self._history()
+        provisional = history == "first" and self._is_too_long_a_wait(batches)
+        if provisional:
+            losses.append(_short_history(len(batches)))
+            spaced = np.linspace(0, len(batches) - 1, _PROVISIONAL_DATES).round().astype(int)
+            batches = [batches[place] for place in spaced]
         results = self._results(batches, "Simulating past dates") | tonight
         by_day: dict[int, list[_Batch]] = {}
         for batch in (*batches, *self._batches(plan)):
@@ -92,6 +100,7 @@ class Simulator:
                 by_day.setdefault(batch.plan.day, []).append(batch)
         ensembles = (_ensemble(parts, results) for parts in by_day.values())
         report = {"simulator": "glm", "history": history, "new_runs": self._runs}
+        report |= {"provisional": True} if provisional else {}
         issued = datetime(1970, 1, 1) + timedelta(seconds=plan.issue.issued) if plan.issue else None
         return Campaign.of(ensembles, plan.depths, losses, report, issued)
 
@@ -129,6 +138,11 @@ class Simulator:
         elif settings.history == "full":
             return "full", self._full()
         return "first", [self._batches(plan)[0] for plan in plans]
+
+    def _is_too_long_a_wait(self, batches: Sequence[_Batch]) -> bool:
+        """A history that the user has named is never cut short."""
+        may_hurry = self._night.is_first and self._settings.history == "auto"
+        return may_hurry and len(self._absent(batches)) > _PROVISIONAL_DATES
 
     def _full(self) -> list[_Batch]:
         plans = self._planned(self._past_days(self._settings.history_years))
@@ -226,6 +240,14 @@ def _ensemble(parts: Sequence[_Batch], results: dict[str, Members]) -> Ensemble:
         initial = np.nanmean(made[:, 0, :-1], axis=0)
     return Ensemble(
         plan.day, plan.depths, ahead[..., :-1], plan.forecast_days, initial, ahead[..., -1]
+    )
+
+
+def _short_history(dates: int) -> Loss:
+    return Loss(
+        "short_history",
+        f"This first forecast learnt GLM's errors from {_PROVISIONAL_DATES} of {dates} past dates, to "
+        "be ready sooner. The next run uses them all: `gaugecast serve` makes it by itself.",
     )
 
 
