@@ -1,6 +1,8 @@
 """The cost of whole runs, from the command's start to the published forecast."""
 
 import io
+import os
+import tempfile
 import time
 from contextlib import ExitStack
 from datetime import UTC, date, datetime, timedelta
@@ -84,6 +86,25 @@ def lake() -> None:
             cache.put(rest.key, drawn.clip(0).astype("<f4").tobytes())
         print(f"\nThe database holds {rig.stored_megabytes(database):.0f} MB.")
         show("All models", _nights(database, "lake", [_DAY + timedelta(n) for n in range(3)]), 1)
+
+
+def new_lake() -> None:
+    """Erken with default settings, in a new home each time. The first pass compiles the kernels."""
+    rows = {}
+    with tempfile.TemporaryDirectory() as kernels:
+        for install in ("new install", "kernels compiled"):
+            with rig.new_home() as (home, _):
+                # Not the home that is open, since making and starting the database must count.
+                os.environ.update(GAUGECAST_HOME=str(home / "new"), NUMBA_CACHE_DIR=kernels)
+                add = rig.command("add", "lake", DATA / "lake/erken").seconds
+                first, second = (rig.command("run", "erken").seconds for _ in range(2))
+            rows[install] = {
+                "add": add,
+                "first run": first,
+                "to the first forecast": add + first,
+                "the version that follows": second,
+            }
+    show("A new lake, in seconds", pd.DataFrame(rows).T, 0)
 
 
 def weather_ensembles(
