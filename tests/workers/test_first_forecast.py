@@ -1,7 +1,9 @@
 """A new lake's first forecast does with fewer simulations, says so, and is made again in full."""
 
+from datetime import UTC, datetime, time
+
 import numpy as np
-from support import LAST_DAY, NOW, add, network, run
+from support import LAST_DAY, add, network, run
 
 from gaugecast.models.kinds import kind_named
 from gaugecast.models.lake import simulator
@@ -14,6 +16,8 @@ from gaugecast.store.inputs import read_inputs
 from workers.due import due_runs
 
 LAKE = kind_named("lake")
+# The demo's lake is read at midnight, so no later night is due yet.
+NOON = datetime.combine(LAST_DAY, time(12), UTC)
 SETTINGS = {"horizons": 3, "history_years": 0.15, "first_every": 4, "first_members": 2}
 
 
@@ -34,7 +38,7 @@ def test_a_provisional_forecast_is_followed_by_the_one_that_a_backtest_gives(
             lake = network(engine, "lake")
             forecast = find_forecast(connection, lake)
             is_short = "short_history" in [loss.code for loss in forecast.losses]
-            is_due = (LAST_DAY, forecast.run.version + 1) in due_runs(connection, lake, NOW)
+            is_due = (LAST_DAY, forecast.run.version + 1) in due_runs(connection, lake, NOON)
             return (dates, is_short, is_due), read_sensors(connection, forecast).distribution.mean
 
     (first, _), (second, mean) = published(), published()
