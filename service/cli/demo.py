@@ -156,12 +156,12 @@ class _Networks:
                 elif run.status == "failed":
                     say(f"Warning: the run of {name} failed. {run.error}")
                     del self._awaited[name]
-                elif (doing := run.error or _DOING.get(run.step)) not in (
-                    None,
-                    self._said.get(name),
-                ):
-                    self._said[name] = doing
-                    say(f"{name}: {doing}")
+                else:
+                    # A run that is queued again still has the step at which it was interrupted.
+                    doing = run.error or (run.status == "running" and _DOING.get(run.step))
+                    if doing and doing != self._said.get(name):
+                        self._said[name] = doing
+                        say(f"{name}: {doing}")
 
 
 def _wait_for_an_answer(address: str) -> None:
