@@ -89,7 +89,9 @@ def _forecast(night: Night, silent: set[str], courses: Courses, changed: Turnove
         around = np.union1d(around, np.flatnonzero(new))
         made, fit, part = of_gauges(settled, settings.networks)
         # Training the networks takes as long for a few gauges as for all.
-        made = made.followed_by(of_gauges(around, False).forecast.of_gauges(new[around]))
+        made = made.followed_by(
+            of_gauges(around, False).forecast.of_gauges(np.flatnonzero(new[around]))
+        )
         made = made.of_gauges(np.argsort(np.append(settled, np.flatnonzero(new))))
     else:
         made, fit, part = _made(night, record, outlooks, days, settings.networks)
