@@ -9,6 +9,7 @@ PARTS = {
     "ordering": engine.ordering,
     "nngp": engine.nngp,
     "lake": nights.lake,
+    "new-lake": nights.new_lake,
     "workers": nights.two_workers,
     "river": nights.germany,
     "gauges": nights.many_gauges,
