@@ -12,7 +12,7 @@ demo: $(VENV)/.installed
 # The tests start hundreds of commands, which would each compile the source where Python keeps no bytecode.
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q gaugecast workers service migrations
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -20,9 +20,15 @@ ROOT = Path(__file__).parent.parent
 os.environ["GAUGECAST_REFORECAST"] = "false"
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The long tests of whole services go first, so that the workers end together."""
+    """The long tests of whole services go first, so that the workers end together. A file's tests stay
+    on one worker, and so do all files that need `all_kinds`, which is then built once."""
+    shared = {item.path for item in items if "all_kinds" in item.fixturenames}
     items.sort(key=lambda item: item.path.parent.name not in ("service", "workers"))
+    for item in items:
+        own = f"{item.path.parent.name}-{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group("all_kinds" if item.path in shared else own))
 
 
 @pytest.fixture(scope="session")
