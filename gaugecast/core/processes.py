@@ -24,6 +24,8 @@ _START = (
     "from gaugecast.core.processes import serve; serve()"
 )
 _ONE_CORE = dict.fromkeys(("GAUGECAST_CORES", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+# glibc then keeps freed arrays of up to 32 MB for the next date, which spares their page faults.
+_KEEPING_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 
 
 def in_processes(
@@ -39,7 +41,7 @@ def in_processes(
                 [sys.executable, "-P", "-c", _START],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | _ONE_CORE,
+                env={**_KEEPING_MEMORY, **os.environ, **_ONE_CORE},
             )
             children.append(child)
             talks.append(threading.Thread(target=_talk, args=(child, number, work, part, heard)))

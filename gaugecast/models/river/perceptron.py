@@ -137,8 +137,9 @@ def _fitted(
     steps = min(_EPOCHS * len(rows) // _BATCH, _MOST_STEPS)
     for step in range(1, steps + 1):
         batch = rows[rng.integers(len(rows), size=_BATCH)]
-        values = _forward(layers, x[batch])
-        pull = (values[-1] - target[batch]).clip(-_HUBER, _HUBER) * weight[batch]
+        values = _forward(layers, x.take(batch, axis=0))
+        pull = (values[-1] - target.take(batch, axis=0)).clip(-_HUBER, _HUBER)
+        pull *= weight.take(batch, axis=0)
         _backward(layers, values, pull, gradients)
         mean += (1 - _MOMENTUM) * (gradient - mean)
         square += (1 - _SQUARE_MOMENTUM) * (gradient * gradient - square)
