@@ -1,6 +1,8 @@
 """The application: its routes, what stands before them, and how it reports errors."""
 
 import asyncio
+from datetime import UTC, datetime
+from functools import partial
 
 import sqlalchemy as sa
 from fastapi import FastAPI
@@ -44,6 +46,7 @@ def create_app(engine: sa.Engine, environment: Environment | None = None) -> Fas
         redoc_url=None,
     )
     app.state.engine, app.state.environment = engine, environment
+    app.state.clock = partial(datetime.now, UTC)
     app.state.turns = asyncio.Semaphore(_REQUESTS_AT_A_TIME)
     app.state.stations = StationReader(engine)
     app.include_router(forecasts.busiest, prefix="/v1", responses=PROBLEMS)

@@ -1,6 +1,6 @@
 """Routes for forecasts: of a station, of a whole network, and of an ungauged place."""
 
-from datetime import UTC, date, datetime
+from datetime import date
 from typing import Annotated, Any, Literal
 
 import sqlalchemy as sa
@@ -90,7 +90,7 @@ async def get_station_forecast(
 ) -> Response:
     """A station's forecast, by depth and horizon."""
     choice = Choice(network, variable, reference_date, version, model)
-    asked, now = Asked(level, depth or (), horizon or ()), datetime.now(UTC)
+    asked, now = Asked(level, depth or (), horizon or ()), request.app.state.clock()
     plain = format == "json" and not skill
     if plain and (found := await request.app.state.stations.read(choice, station_id)):
         table = forecasts.daily_table(found.network, found.forecast, now, found.stored, station_id)

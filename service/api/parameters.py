@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncIterator, Callable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from typing import Annotated, TypeVar
 
 import sqlalchemy as sa
@@ -57,8 +57,9 @@ def _network(connection: Connection, network: NetworkName) -> Network:
     return network_named(connection, network)
 
 
-async def _now() -> datetime:
-    return datetime.now(UTC)
+async def _now(request: Request) -> datetime:
+    now: datetime = request.app.state.clock()
+    return now
 
 
 @dataclass

@@ -256,7 +256,8 @@ def test_requests_that_wait_together_share_queries_and_each_get_their_own_reply(
         # With its skill, a reply is read alone and nothing comes from memory.
         alone = api.get(f"{RIVER}/{query}&skill=true")
         assert reply.status_code == alone.status_code
-        assert reply.json() | {"skill": None} == alone.json() | {"skill": None}
+        unasked = {"skill": None, "reforecast_skill": None}
+        assert reply.json() | unasked == alone.json() | unasked
 
     statements = []
     sa.event.listen(

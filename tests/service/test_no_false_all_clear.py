@@ -9,7 +9,6 @@ from fastapi.testclient import TestClient
 from support import BASELINES_ONLY, add, all_runs, append, command, run, write_river
 
 from service.api.app import create_app
-from service.api.parameters import _now
 from service.scheduler import tick
 from workers.run import carry_out
 
@@ -26,7 +25,7 @@ class Service:
     def __init__(self, engine, folder, kind="river"):
         self.engine, self.folder, self.kind, self.now = engine, folder, kind, NOON
         app = create_app(engine)
-        app.dependency_overrides[_now] = lambda: self.now
+        app.state.clock = lambda: self.now
         self.api = TestClient(app)
 
     def receive(self, *lines, table="levels"):

@@ -17,7 +17,6 @@ from gaugecast.models.kinds import kind_named
 from gaugecast.night.config import folder_kind, parse_config
 from gaugecast.store.keys import create_key
 from service.api.app import create_app
-from service.api.parameters import _now
 from workers.pull import pull_sources
 
 RIVER, LAKE = kind_named("river"), kind_named("lake")
@@ -43,7 +42,7 @@ def write_series(path, header, middle, *, last_day=LAST_DAY, days=90):
 @pytest.fixture
 def api(engine):
     app = create_app(engine)
-    app.dependency_overrides[_now] = lambda: NOW
+    app.state.clock = lambda: NOW
     return TestClient(app, base_url="http://testserver/v1/networks/river/")
 
 

@@ -10,7 +10,6 @@ from support import add, all_runs, append, network, write_river
 
 from gaugecast.models.kinds import kind_named
 from service.api.app import create_app
-from service.api.parameters import _now
 from service.scheduler import tick
 from workers.due import target_day
 from workers.run import carry_out
@@ -55,7 +54,7 @@ class Lake:
         self.engine, self.now = engine, noon_after(0)
         add(engine, folder, kind="lake", now=self.now)
         app = create_app(engine)
-        app.dependency_overrides[_now] = lambda: self.now
+        app.state.clock = lambda: self.now
         self.api = TestClient(app)
 
     def night(self, silent_days):

@@ -24,7 +24,6 @@ from gaugecast.store.keys import create_key
 from gaugecast.verify.backtest import backtest
 from gaugecast.verify.scores import crps, log_score
 from service.api.app import create_app
-from service.api.parameters import _now
 
 PAST = "2017-12-20,2018-03-28\n2018-12-12,2019-04-03\n2019-12-26,2020-03-24\n"
 WATCHED = """models = ["persistence"]
@@ -197,7 +196,7 @@ def test_a_winter_in_the_service(engine, tmp_path):
     (tmp_path / "network.toml").write_text(WATCHED)
     add(engine, tmp_path, kind="lake", now=(end := datetime(2021, 8, 1, 12, tzinfo=UTC)))
     app = create_app(engine)
-    app.dependency_overrides[_now] = lambda: end
+    app.state.clock = lambda: end
     with engine.begin() as connection:
         key = {"Authorization": f"Bearer {create_key(connection, 'test', 'write')}"}
     api = TestClient(app, base_url="http://testserver/v1/networks/lake/", headers=key)
