@@ -81,9 +81,8 @@ def new_home() -> Iterator[tuple[Path, Database]]:
     with tempfile.TemporaryDirectory() as home:
         os.environ.pop("GAUGECAST_DATABASE_URL", None)
         os.environ["GAUGECAST_HOME"] = home
-        os.environ["GAUGECAST_REFORECAST"] = (
-            "false"  # They would take the cores from what is timed.
-        )
+        # They would take the cores from what is timed.
+        os.environ["GAUGECAST_REFORECAST"] = "false"
         try:
             with open_database(Environment()) as database:
                 yield Path(home), database

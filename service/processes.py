@@ -19,6 +19,9 @@ from service.api_workers import keep_api_worker
 from service.memory import return_free_memory, use_one_heap
 from workers.logs import start_logging
 
+#: Longer than requests and jobs are given to finish.
+_SECONDS_TO_END = 10
+
 
 def listen(host: str, port: int) -> socket.socket:
     """Bound before any long work, so that a port in use is reported at once."""
@@ -53,9 +56,8 @@ def run_parts(
     start_logging(environment)
     use_one_heap()
     if listener and not os.environ.get("GAUGECAST_PUBLIC_URL"):
-        os.environ["GAUGECAST_PUBLIC_URL"] = address(
-            listener
-        )  # The link in this process's messages.
+        # The link in this process's messages.
+        os.environ["GAUGECAST_PUBLIC_URL"] = address(listener)
     asyncio.run(_run_parts(database, environment, listener, scheduler, worker, api_workers))
 
 
@@ -105,8 +107,18 @@ async def _run_parts(
         await stop.wait()
         if server:
             server.should_exit = True
-        for task in background:
-            task.cancel()
+        await _end(background)
+
+
+async def _end(tasks: list[asyncio.Task[None]]) -> None:
+    """Python 3.11's `wait_for` can swallow a cancellation, and the database driver waits with it. The
+    queue would then wait for ever for one of its own tasks, so all are cancelled again."""
+    for task in tasks:
+        task.cancel()
+    while (await asyncio.wait(tasks, timeout=_SECONDS_TO_END))[1]:
+        for task in asyncio.all_tasks():
+            if task is not asyncio.current_task():
+                task.cancel()
 
 
 def _serve_for_parent(descriptor: int) -> None:
