@@ -10,41 +10,39 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
 from datetime import UTC, date, datetime
+from typing import TYPE_CHECKING, Any
 
-import sqlalchemy as sa
+from workers import startup
 
-from gaugecast.core.environment import read_environment
-from gaugecast.errors import GaugecastError
-from gaugecast.store.database import open_database
-from workers.cores import core_share
-from workers.logs import current_run, start_logging
-from workers.queue import SPARE_TIME
-from workers.reforecast import TURN_SECONDS, reforecast
-from workers.run import carry_out, fill_backlog
+if TYPE_CHECKING:
+    from sqlalchemy import Engine
 
 
-def _run(engine: sa.Engine, run_id: int) -> None:
-    carry_out(engine, run_id, now=datetime.now(UTC))
+def _work(engine: "Engine", task: str, given: dict[str, Any]) -> None:
+    from workers.reforecast import TURN_SECONDS, reforecast
+    from workers.run import carry_out, fill_backlog
 
-
-def _backlog(engine: sa.Engine, network_id: int, day: str, dates: list[str]) -> None:
-    fill_backlog(engine, network_id, date.fromisoformat(day), [*map(date.fromisoformat, dates)])
-
-
-def _reforecast(engine: sa.Engine, network_id: int) -> None:
-    reforecast(engine, network_id, seconds=TURN_SECONDS)
-
-
-_WORK: dict[str, Callable[..., None]] = {
-    "run": _run,
-    "backlog": _backlog,
-    "reforecast": _reforecast,
-}
+    startup.resume_collection()
+    if task == "run":
+        carry_out(engine, given["run_id"], now=datetime.now(UTC))
+    elif task == "backlog":
+        dates = [*map(date.fromisoformat, given["dates"])]
+        fill_backlog(engine, given["network_id"], date.fromisoformat(given["day"]), dates)
+    else:
+        reforecast(engine, given["network_id"], seconds=TURN_SECONDS)
 
 
 def main() -> None:
+    startup.hold_collection()
+    startup.skip_last_collection()
+    from gaugecast.core.environment import read_environment
+    from gaugecast.errors import GaugecastError
+    from gaugecast.store.database import open_database
+    from workers.cores import core_share
+    from workers.logs import current_run, start_logging
+    from workers.queue import SPARE_TIME
+
     task, arguments = sys.argv[1:]
     environment, given = read_environment(), json.loads(arguments)
     start_logging(environment)
@@ -55,7 +53,7 @@ def main() -> None:
             open_database(environment) as database,
             core_share(environment.home, spare_time=task in SPARE_TIME),
         ):
-            _WORK[task](database.engine, **given)
+            _work(database.engine, task, given)
     except Exception as error:
         logging.getLogger("workers.job").error(
             "%s", error, exc_info=not isinstance(error, GaugecastError)

@@ -10,6 +10,7 @@ import typer
 from gaugecast import __version__
 from gaugecast.errors import GaugecastError
 from service.cli import admin, alerts, demo, folders, networks, serving, trials
+from workers import startup
 
 app = typer.Typer(
     help="Daily forecasts for water, with predictive intervals.",
@@ -47,6 +48,9 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         # Windows gives a pipe its code page, which may lack a letter of a station's name.
         sys.stdout.reconfigure(errors="backslashreplace")
+    startup.skip_last_collection()
+    if set(sys.argv[1:2]).isdisjoint(_PORTABLE):
+        startup.hold_collection()  # Until the command has opened its database.
     try:
         app()
     except GaugecastError as error:

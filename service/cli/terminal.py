@@ -44,9 +44,11 @@ def database(*, upgrade: bool = False) -> Iterator["Database"]:
 
     from gaugecast.core.environment import read_environment
     from gaugecast.store.database import explained, open_database
+    from workers.startup import resume_collection
 
     try:
         with open_database(read_environment(), upgrade=upgrade) as opened:
+            resume_collection()
             yield opened
     except (sa.exc.DBAPIError, psycopg.Error) as error:
         if explanation := explained(error):
