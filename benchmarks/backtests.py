@@ -5,7 +5,6 @@ Each starts with no stored fit. Reading the files and compiling are left out.
 
 import time
 from datetime import timedelta
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -17,19 +16,13 @@ from gaugecast.models.river.simulated import simulated_river
 from gaugecast.verify.backtest import backtest
 
 
-class _Cost(NamedTuple):
-    seconds: float
-    processor_seconds: float
-
-
-def _cost(trial: Trial, inputs: Inputs, count: int) -> _Cost:
+def _seconds(trial: Trial, inputs: Inputs, count: int) -> float:
     """Of the trial's first `count` dates."""
-    dates = [trial.first + timedelta(days) for days in range(count)]
-    clock, processor = time.perf_counter(), time.process_time()
+    dates, began = [trial.first + timedelta(days) for days in range(count)], time.perf_counter()
     made = backtest(RIVER, inputs, dates, variable=trial.variable)
-    cost = _Cost(time.perf_counter() - clock, time.process_time() - processor)
-    print(f"{trial.folder}: {count} dates took {cost.seconds:.1f} s.", *made.notes, flush=True)
-    return cost
+    seconds = time.perf_counter() - began
+    print(f"{trial.folder}: {count} dates took {seconds:.1f} s.", *made.notes, flush=True)
+    return seconds
 
 
 def _ready(trial: Trial) -> Inputs:
@@ -41,34 +34,35 @@ def _ready(trial: Trial) -> Inputs:
 
 def two_months() -> None:
     trial = TRIALS["camels"]
-    inputs = _ready(trial)
-    costs = {count: _cost(trial, inputs, count) for count in (1, 61)}
-    rows = {
-        count: {
-            "Seconds": cost.seconds,
-            "Times one date": cost.seconds / costs[1].seconds,
-            "Processor seconds": cost.processor_seconds,
-            "Times one date's processor seconds": cost.processor_seconds
-            / costs[1].processor_seconds,
-        }
-        for count, cost in costs.items()
+    last_day = trial.first + timedelta(70)
+    frames = simulated_river(gauges=92, days=30 * 365, last_day=last_day, flows=True)
+    networks = {
+        "29 US gauges": _ready(trial),
+        "92 simulated gauges, 30 years": Inputs.of(RIVER.tables, frames).replace(
+            levels=RIVER.table("levels").empty()
+        ),
     }
-    title = f"Daily backtests of {len(inputs['stations'])} US gauges"
-    show(title, pd.DataFrame(rows).T.rename_axis("Dates"), digits=1)
+    table = pd.DataFrame(
+        {
+            name: {f"{count}, s": _seconds(trial, inputs, count) for count in (1, 61)}
+            for name, inputs in networks.items()
+        }
+    ).T.set_axis(["One date, s", "61 dates, s"], axis=1)
+    table["Times one date"] = table["61 dates, s"] / table["One date, s"]
+    show("Daily backtests of flow", table.rename_axis("Network"), digits=1)
 
 
 def _whole_periods(*names: str) -> pd.DataFrame:
     rows = {}
     for trial in (TRIALS[name] for name in names):
         inputs, count = _ready(trial), (trial.last - trial.first).days + 1
-        cost = _cost(trial, inputs, count)
+        seconds = _seconds(trial, inputs, count)
         rows[trial.folder] = {
             "Gauges": len(inputs["stations"]),
             "Dates": count,
             "Cores": usable_cores(),
-            "Seconds": round(cost.seconds),
-            "Processor seconds": round(cost.processor_seconds),
-            "Seconds a date": cost.seconds / count,
+            "Seconds": round(seconds),
+            "Seconds a date": seconds / count,
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Network")
 
