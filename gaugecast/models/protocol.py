@@ -65,6 +65,11 @@ class Night:
         result: _Result = self._done[key]
         return result
 
+    def release(self) -> None:
+        """Drop what `once` has kept. That refers back to the night, so the night's tables would
+        otherwise stay in memory until the garbage collector came to them."""
+        self._done.clear()
+
 
 class Model:
     """Makes the forecast of a network's variable from one night's inputs.

@@ -82,6 +82,7 @@ def replay(
             night = Night(kind, variable, known, day, settings, fits, progress, keeps_state)
             outcome = make_forecasts(night, [*map(model_named, models)], carried=carried)
             carried = outcome.carried
+            night.release()
         except InputError as error:
             outcome = error
         yield day, outcome

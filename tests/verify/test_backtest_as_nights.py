@@ -1,7 +1,9 @@
 """A backtest gives what the nights would have given, on one core or several."""
 
+import gc
 import os
 import threading
+import weakref
 from datetime import timedelta
 
 import pandas as pd
@@ -17,7 +19,7 @@ from gaugecast.models.river import refits
 from gaugecast.models.river.simulated import simulated_river
 from gaugecast.night.cut import known_on
 from gaugecast.verify import backtest as backtests
-from gaugecast.verify.backtest import backtest, forecast_cases, reference_dates
+from gaugecast.verify.backtest import backtest, forecast_cases, reference_dates, replay
 
 RIVER = kind_named("river")
 MODELS = [RIVER.models[0], *BASELINES]
@@ -74,6 +76,19 @@ def test_a_backtest_equals_its_nights_made_from_scratch(faulty, nightly_cases, c
     assert trial.notes == []
     cases = trial.cases.astype({"model": "str"})
     pd.testing.assert_frame_equal(cases, nightly_cases, rtol=1e-9, atol=1e-9)
+
+
+def test_a_night_is_freed_as_soon_as_the_next_is_made(faulty):
+    nights = replay(
+        RIVER, "level", faulty, DATES, models=MODELS, settings=RIVER.settings(**SETTINGS)
+    )
+    gc.disable()
+    try:
+        first = weakref.ref(next(nights)[1].night)
+        next(nights)
+        assert first() is None
+    finally:
+        gc.enable()
 
 
 def test_processes_give_each_parts_results_in_order():
