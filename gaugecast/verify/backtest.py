@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -142,17 +141,26 @@ class _Plan:
     cache: Cache | None
 
     def scored_in_shares(self, dates: Sequence[date], progress: Progress) -> list[_Scored]:
-        """In the order of the dates. Where it pays, each core takes a stretch of them."""
+        """In the order of the dates. Where it pays, each pair of cores takes a stretch of them. Refits
+        make some dates dear, so the two start at its ends and go on until they meet."""
         if (count := self._shares(len(dates))) == 1:
             return list(self.scored(dates, progress))
         edges = np.linspace(0, len(dates), count + 1).astype(int)
-        found: list[list[_Scored]] = [[] for _ in range(count)]
+        routes = []
+        for share in range(count):
+            pair = share - share % 2
+            stretch = range(edges[pair], edges[min(pair + 2, count)])
+            routes.append(stretch[::-1] if share % 2 else stretch)
+        places, found = [*map(iter, routes)], {}
         progress("Reference dates", 0, len(dates))
-        with closing(in_processes(self.scored, [dates[a:b] for a, b in pairwise(edges)])) as made:
-            for done, (share, scored) in enumerate(made, 1):
-                found[share].append(scored)
-                progress("Reference dates", done, len(dates))
-        return list(chain(*found))
+        parts = [[dates[place] for place in route] for route in routes]
+        with closing(in_processes(self.scored, parts)) as made:
+            for share, scored in made:
+                found[next(places[share])] = scored
+                progress("Reference dates", len(found), len(dates))
+                if len(found) == len(dates):
+                    break
+        return [found[place] for place in range(len(dates))]
 
     def _shares(self, dates: int) -> int:
         """A plug-in may carry something from night to night."""

@@ -68,7 +68,7 @@ def test_the_faults_are_judged_differently_as_the_dates_go_by(faulty):
     assert set(last) == {"spike", "datum_shift", "stuck"}
 
 
-@pytest.mark.parametrize("cores", [1, 2])
+@pytest.mark.parametrize("cores", [1, 3])
 def test_a_backtest_equals_its_nights_made_from_scratch(faulty, nightly_cases, cores, monkeypatch):
     monkeypatch.setenv("GAUGECAST_CORES", str(cores))
     monkeypatch.setattr(backtests, "_DATES_A_PROCESS", 1)
