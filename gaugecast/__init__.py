@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from gaugecast.frames import backtest, crossval, predict
 
 __all__ = ["backtest", "crossval", "predict"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> Any:
