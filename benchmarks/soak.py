@@ -30,7 +30,7 @@ from gaugecast.store.inputs import last_load, read_inputs
 from gaugecast.store.keys import create_key
 from gaugecast.store.networks import network_named
 from gaugecast.store.runs import published_run
-from service.scheduler import tick
+from service.scheduler import queue_reforecasts, tick
 
 _FIRST = date(2021, 1, 1)
 _GLM_FAULTS = {
@@ -133,6 +133,7 @@ class _Soak:
         """On the morning after `day`."""
         now = datetime(*(day + timedelta(1)).timetuple()[:3], hour, tzinfo=UTC)
         tick(self.database.engine, now)
+        queue_reforecasts(self.database.engine)
 
     def _deliver_after_the_run(self, day: date) -> None:
         """The forecast must then be made again, from all that has come."""

@@ -21,8 +21,9 @@ _SETTINGS = {
     'history = "first"\nfirst_years = 0.5\nfirst_every = 6\nmembers = 4\nglm_timeout_seconds = 2\n',
 }
 _WATCHED = {"river": ("level", "flow"), "lake": ("temperature", "oxygen")}
-#: The sensors of each variable, times the models that are published for it.
-FORECASTS_A_RUN = {"river": 10 * 2 + 10 * 2, "lake": 10 * 2 + 3 * 2 + 1 * 4}
+#: The sensors of each variable, times the models that are published for it. Ice has no
+#: baselines without ice dates.
+FORECASTS_A_RUN = {"river": 10 * 2 + 10 * 2, "lake": 10 * 2 + 3 * 2 + 1 * 1}
 #: By network, the tables of daily readings.
 READINGS = {"river": ("levels", "flows"), "lake": ("observations", "oxygen")}
 
