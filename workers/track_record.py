@@ -16,8 +16,8 @@ from gaugecast.store import reforecasts as store
 from gaugecast.store.compact import rounded, squeezed, unsqueezed
 from gaugecast.store.inputs import arrivals_since
 from gaugecast.store.networks import Network, network_by_id, touch
-from gaugecast.store.reforecasts import reforecasts
 from gaugecast.store.runs import Run
+from gaugecast.store.schema import reforecasts
 from gaugecast.verify.skill import Sums, added, negated, score_forecast, skill_sums
 from workers.verify import GRACE_DAYS
 from workers.wanted import recipe_of

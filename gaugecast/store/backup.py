@@ -16,7 +16,6 @@ import sqlalchemy as sa
 from psycopg import sql
 
 from gaugecast.errors import InputError
-from gaugecast.store import reforecasts  # noqa: F401  It adds its tables to `metadata`.
 from gaugecast.store.database import driver
 from gaugecast.store.migrate import current_revision, migrate, revisions
 from gaugecast.store.schema import metadata

@@ -9,62 +9,16 @@ from datetime import UTC, date
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import JSONB, insert
+from sqlalchemy.dialects.postgresql import insert
 
 from gaugecast import __version__
 from gaugecast.core.arrays import packed, unpacked
 from gaugecast.core.forecast import Forecast, State
 from gaugecast.store.compact import squeezed, thinned
 from gaugecast.store.networks import Network
-from gaugecast.store.schema import metadata, networks
+from gaugecast.store.schema import networks, reforecast_sums, reforecasts
 
-_TIME = sa.DateTime(timezone=True)
 _LOCK_SPACE = 8
-
-
-def _owner() -> sa.Column[int]:
-    parent = sa.ForeignKey("networks.id", ondelete="CASCADE")
-    return sa.Column("network_id", sa.BigInteger, parent, primary_key=True)
-
-
-reforecasts = sa.Table(
-    "reforecasts",
-    metadata,
-    _owner(),
-    sa.Column("variable", sa.Text, primary_key=True),
-    sa.Column("reference_date", sa.Date, primary_key=True),
-    # The default model and its settings.
-    sa.Column("recipe", sa.Text, nullable=False),
-    sa.Column("code_version", sa.Text, nullable=False),
-    # waiting, running, made, or refused by the data or the models.
-    sa.Column("status", sa.Text, nullable=False),
-    # Counted as they begin, and taken back unless the process ends on this date.
-    sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
-    sa.Column("tried_at", _TIME, nullable=False, server_default=sa.text("now()")),
-    sa.Column("error", sa.Text),
-    # The default model, or its stand-in.
-    sa.Column("model", sa.Text),
-    sa.Column("weather_issued_at", _TIME),
-    # Its warnings, station_warnings and losses.
-    sa.Column("notes", JSONB),
-    # These three are `squeezed`, by model: the forecast to serve, `thinned`; each model's `Scored`;
-    # and each model's whole forecast, for as long as readings may come to score it on.
-    sa.Column("numbers", sa.LargeBinary),
-    sa.Column("scores", sa.LargeBinary),
-    sa.Column("scored_until", sa.Date),
-    sa.Column("unsettled", sa.LargeBinary),
-)
-
-# The sum over `reforecasts.scores`, so that a reply need not read a year; `verify.skill` gives the arrays.
-reforecast_sums = sa.Table(
-    "reforecast_sums",
-    metadata,
-    _owner(),
-    sa.Column("variable", sa.Text, primary_key=True),
-    sa.Column("model", sa.Text, primary_key=True),
-    sa.Column("sums", sa.LargeBinary, nullable=False),
-)
-
 MADE = reforecasts.c.status == "made"
 
 

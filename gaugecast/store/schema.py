@@ -255,6 +255,46 @@ recipients = sa.Table(
     sa.PrimaryKeyConstraint("network_id", "digest"),
 )
 
+reforecasts = sa.Table(
+    "reforecasts",
+    metadata,
+    _owner("network"),
+    _needed("variable", sa.Text),
+    _needed("reference_date", sa.Date),
+    # The default model and its settings.
+    _needed("recipe", sa.Text),
+    _needed("code_version", sa.Text),
+    # waiting, running, made, or refused by the data or the models.
+    _needed("status", sa.Text),
+    # Counted as they begin, and taken back unless the process ends on this date.
+    _needed("attempts", sa.Integer, "0"),
+    _needed("tried_at", _TIME, "now()"),
+    sa.Column("error", sa.Text),
+    # The default model, or its stand-in.
+    sa.Column("model", sa.Text),
+    sa.Column("weather_issued_at", _TIME),
+    # Its warnings, station_warnings and losses.
+    sa.Column("notes", JSONB),
+    # These three are `squeezed`, by model: the forecast to serve, `thinned`; each model's `Scored`;
+    # and each model's whole forecast, for as long as readings may come to score it on.
+    sa.Column("numbers", sa.LargeBinary),
+    sa.Column("scores", sa.LargeBinary),
+    sa.Column("scored_until", sa.Date),
+    sa.Column("unsettled", sa.LargeBinary),
+    sa.PrimaryKeyConstraint("network_id", "variable", "reference_date"),
+)
+
+# The sum over `reforecasts.scores`, so that a reply need not read a year; `verify.skill` gives the arrays.
+reforecast_sums = sa.Table(
+    "reforecast_sums",
+    metadata,
+    _owner("network"),
+    _needed("variable", sa.Text),
+    _needed("model", sa.Text),
+    _needed("sums", sa.LargeBinary),
+    sa.PrimaryKeyConstraint("network_id", "variable", "model"),
+)
+
 simulations = sa.Table(
     "simulations",
     metadata,
