@@ -21,6 +21,7 @@ from service.api import (
     pages,
     probes,
     quality,
+    reforecasts,
     risks,
     runoff,
     runs,
@@ -50,8 +51,8 @@ def create_app(engine: sa.Engine, environment: Environment | None = None) -> Fas
     app.state.turns = asyncio.Semaphore(_REQUESTS_AT_A_TIME)
     app.state.stations = StationReader(engine)
     app.include_router(forecasts.busiest, prefix="/v1", responses=PROBLEMS)
-    of_kinds = (floods, runoff, quality)
-    for module in (networks, attention, forecasts, observations, risks, *of_kinds, runs, models):
+    shared = networks, attention, forecasts, observations, reforecasts, risks
+    for module in (*shared, floods, runoff, quality, runs, models):
         app.include_router(module.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(probes.router)
     pages.add_pages(app)

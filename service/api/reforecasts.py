@@ -9,7 +9,7 @@ from service import reforecasts, replies
 from service.api.parameters import Connection, Level, StationId, TheNetwork, Variable
 from service.forecasts import Asked
 
-router = APIRouter()
+router = APIRouter(tags=["thresholds and skill"])
 
 
 @router.get("/networks/{network}/reforecasts")

@@ -25,11 +25,9 @@ from service.api.parameters import (
     TheNetwork,
     Variable,
 )
-from service.api.reforecasts import router as reforecast_routes
 from service.exports.spreadsheet import csv_text
 
 router = APIRouter(tags=["thresholds and skill"])
-router.include_router(reforecast_routes)
 Value = Annotated[float | None, Query(allow_inf_nan=False, description="In the variable's unit")]
 Percentile = Annotated[float | None, Query(gt=0, lt=100, description="Of the station's record")]
 Depth = Annotated[float | None, Query(allow_inf_nan=False, description="Metres")]
