@@ -6,11 +6,11 @@ import pandas as pd
 from fastapi import APIRouter, Query
 
 from gaugecast.core.streams import FILE_NAME
-from gaugecast.errors import InputError, NotFoundError
+from gaugecast.errors import InputError
 from gaugecast.store.inputs import read_document, read_stations
 from gaugecast.store.networks import all_networks
 from service import courses, replies, views
-from service.api.parameters import Connection, Now, Paging, TheNetwork
+from service.api.parameters import Connection, Now, Paging, TheNetwork, check_kind
 
 router = APIRouter(tags=["networks"])
 
@@ -74,10 +74,7 @@ def list_stations(
 @router.get("/networks/{network}/courses")
 def list_courses(connection: Connection, network: TheNetwork) -> courses.CourseCollection:
     """A river network's own reaches, and the straight links between its gauges, as GeoJSON."""
-    if network.kind.name != "river":
-        raise NotFoundError(
-            f"This route is for river networks, and {network.name} is a {network.kind.name} network."
-        )
+    check_kind(network, "river")
     reaches = courses.reaches(read_document(connection, network, FILE_NAME))
     links = courses.links(read_stations(connection, network))
     return courses.CourseCollection(features=reaches + links, attribution=network.config.credit)

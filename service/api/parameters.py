@@ -115,13 +115,17 @@ def _forecast(
 TheForecast = Annotated[Published, Depends(_forecast)]
 
 
-def fitted_state(
-    connection: sa.Connection, network: Network, forecast: Published, kind: str
-) -> State:
+def check_kind(network: Network, kind: str) -> None:
     if network.kind.name != kind:
         raise NotFoundError(
             f"This route is for {kind} networks, and {network.name} is a {network.kind.name} network."
         )
+
+
+def fitted_state(
+    connection: sa.Connection, network: Network, forecast: Published, kind: str
+) -> State:
+    check_kind(network, kind)
     return read_state(connection, forecast)
 
 
